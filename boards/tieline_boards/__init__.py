@@ -1,0 +1,1 @@
+"""Pins, clocks, vendor primitives and the build, for each supported board."""

@@ -1,0 +1,1 @@
+"""Amaranth components of the relay, and the one definition of its formats."""

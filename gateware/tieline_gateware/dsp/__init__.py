@@ -1,0 +1,1 @@
+"""Signal processing as stream components: the DFT, the deviation multiplier, the CORDIC."""

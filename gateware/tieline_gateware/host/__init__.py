@@ -1,0 +1,1 @@
+"""What a host sees: registers, the protocol, the test source and the fault recorder."""

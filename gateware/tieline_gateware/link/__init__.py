@@ -1,0 +1,1 @@
+"""Frames between terminals: their layout, their transport and their supervision."""

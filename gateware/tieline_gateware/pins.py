@@ -1,0 +1,91 @@
+"""The pins of a terminal, and the choices that a build makes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from amaranth.hdl import signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from .formats import SAMPLE_NUMBER_BITS
+from .host.registers import Alarm
+from .link.channel import ByteChannel
+
+RAM_ADDRESS_BITS = 14
+
+
+@dataclass(frozen=True)
+class Config:
+    """What is fixed when a terminal is built. `settings` are those that it powers up with."""
+
+    clock_hz: int = 12_000_000
+    links: int = 1
+    network: bool = False
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+
+ADC_PINS = wiring.Signature(
+    {
+        "reset": Out(1),
+        "convst": Out(1),
+        "busy": In(1),
+        "cs_n": Out(1, init=1),
+        "sclk": Out(1, init=1),
+        "dout_a": In(1),
+        "dout_b": In(1),
+    }
+)
+
+UART_PINS = wiring.Signature({"tx": Out(1, init=1), "rx": In(1, init=1)})
+
+#: A single-port RAM, seen from its user. `read_data` is the word at the last clock's `address`,
+#: unless that clock wrote. What it holds at power-up does not matter.
+RAM_PORT = wiring.Signature(
+    {
+        "address": Out(RAM_ADDRESS_BITS),
+        "write": Out(1),
+        "write_data": Out(32),
+        "read_data": In(32),
+    }
+)
+
+#: Two UDP sockets, seen from the terminal.
+NETWORK_PORT = wiring.Signature(
+    {
+        "host": Out(ByteChannel()),
+        "sync": Out(ByteChannel()),
+        "ip_address": Out(32),
+        "peer_ip_address": Out(32),
+    }
+)
+
+#: The main status registers, as wires.
+STATUS_PINS = wiring.Signature(
+    {
+        "sample_number": Out(SAMPLE_NUMBER_BITS),  # of the conversion that CONVST's rise starts
+        "locked": Out(1),
+        "armed": Out(1),
+        "testing": Out(1),
+        "source": Out(2),
+        "targets": Out(3),
+        "alarms": Out(len(Alarm)),
+        "measured_hz": Out(24),  # 16 fraction bits; new by sample 8 of each cycle, and true then
+        "asymmetry": Out(signed(32)),  # of the first link, in ticks
+        "error_bound": Out(32),  # in ticks
+    }
+)
+
+
+def terminal_pins(config: Config) -> wiring.Signature:
+    """The signature of a `Terminal`. Its first link leads to the peer with the lower ID."""
+    members = {
+        "adc": Out(ADC_PINS),
+        "links": Out(UART_PINS).array(config.links),
+        "host": Out(UART_PINS),
+        "trip": Out(3),  # phase a in the lowest bit
+        "status": Out(STATUS_PINS),
+    }
+    if config.network:
+        members |= {"network": Out(NETWORK_PORT), "unlock": In(1)}
+    return wiring.Signature(members)

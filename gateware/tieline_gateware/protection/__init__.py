@@ -1,0 +1,1 @@
+"""The differential element and what keeps it secure."""

@@ -1,0 +1,1 @@
+"""Logic timed to the clock: the time base, the sample-rate NCO and the ADC interface."""

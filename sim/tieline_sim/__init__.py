@@ -1,0 +1,1 @@
+"""The gateware under Verilator, with models of the line, CTs, ADCs and channels."""

@@ -1,0 +1,1 @@
+"""The command line, the host library and the reports."""
