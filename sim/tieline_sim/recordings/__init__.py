@@ -1,0 +1,1 @@
+"""Recordings of real currents, made ready for the simulated terminals."""
