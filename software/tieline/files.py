@@ -1,0 +1,21 @@
+"""Writing files so that nobody ever finds one half written."""
+
+import uuid
+from pathlib import Path
+
+from tieline_gateware.errors import BadInput
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Replace `path` with `content`, or leave it as it was. Text is written as UTF-8."""
+    unfinished = path.with_name(f".{uuid.uuid4().hex}.unfinished")
+    try:
+        try:
+            unfinished.write_bytes(
+                content.encode(errors="replace") if isinstance(content, str) else content
+            )
+            unfinished.replace(path)
+        finally:
+            unfinished.unlink(missing_ok=True)
+    except OSError as error:
+        raise BadInput(f"cannot write {path}: {error.strerror}") from None
