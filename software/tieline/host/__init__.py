@@ -1,0 +1,1 @@
+"""The host library: a board's status, settings, test source and fault recorder."""
