@@ -14,7 +14,7 @@ from rich.text import Text
 
 from tieline_gateware.errors import BadInput
 
-DEFAULT_OUT = Path("tieline-out")
+DEFAULT_OUT = Path("out")
 
 JsonOption = Annotated[
     bool, typer.Option("--json", help="Print one JSON object, and nothing else.")
