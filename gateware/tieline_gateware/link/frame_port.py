@@ -1,0 +1,214 @@
+"""Frames as words on one side, and as checked and stamped bytes on the other."""
+
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Signal
+from amaranth.lib import crc, stream, wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
+
+from .channel import ByteChannel
+from .frames import BODY_BYTES, START
+
+WORD_BYTES = 4
+
+#: Where a frame's parts begin, in bytes after START.
+_SENT_AT = BODY_BYTES - WORD_BYTES
+_CRC = BODY_BYTES
+_END = _CRC + WORD_BYTES
+
+_SLOT_BYTES = 64
+_SLOTS = 8
+
+#: CRC-32 a bit at a time, in a third of the logic that a byte at a time takes. Bits go in and come
+#: out in the order of the wire, which does the reflecting: the highest bit of `crc` is sent first.
+_SERIAL_CRC = crc.Algorithm(
+    crc_width=32,
+    polynomial=crc.catalog.CRC32_ETHERNET.polynomial,
+    initial_crc=crc.catalog.CRC32_ETHERNET.initial_crc,
+    xor_output=crc.catalog.CRC32_ETHERNET.xor_output,
+    reflect_input=False,
+    reflect_output=False,
+)(data_width=1)
+
+
+class FramePort(wiring.Component):
+    """Sends and receives the frames of `frames.encode`, and stamps them both ways.
+
+    Give `tx` the first eight words of a frame while `tx_idle` is high. The ninth, `sent_at`, is
+    `now` at the clock when the channel takes START. `tx_idle` returns when it has taken the last
+    byte.
+
+    `rx` gives ten words for each frame whose CRC passed, and nothing for any other: the frame's
+    nine, then `now` at the last `rx_start` before its START. `QUEUE_FRAMES` frames can wait, and
+    further ones are dropped whole. `corrupt` pulses for a bad CRC, and when `rx_idle` cuts a frame
+    short.
+
+    A word takes at most `latency` clocks, and a byte `BYTE_CLOCKS`. Costs two block RAMs.
+    """
+
+    QUEUE_FRAMES = _SLOTS - 1
+    BYTE_CLOCKS = 10
+
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "channel": Out(ByteChannel()),
+                "now": In(32),
+                "tx": In(stream.Signature(32)),
+                "tx_idle": Out(1),
+                "rx": Out(stream.Signature(32)),
+                "corrupt": Out(1),
+            }
+        )
+
+    @property
+    def latency(self) -> int:
+        """The most clocks from one word of a frame to the next, on `tx` or `rx`."""
+        return WORD_BYTES + 2
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        self._transmit(m)
+
+        # The slot being written is never one being read, so the RAM needs no bypass.
+        m.submodules.queue = queue = Memory(
+            shape=8, depth=_SLOTS * _SLOT_BYTES, init=[], attrs={"no_rw_check": 1}
+        )
+        write_slot, read_slot = Signal(range(_SLOTS)), Signal(range(_SLOTS))
+        self._receive(m, queue, write_slot, read_slot)
+        self._deliver(m, queue, write_slot, read_slot)
+        return m
+
+    def _transmit(self, m: Module) -> None:
+        """Words from `tx` into a buffer, and from there to the channel."""
+        wire = self.channel.tx
+        m.submodules.tx_crc = check = _SERIAL_CRC.create()
+        m.submodules.buffer = buffer = Memory(
+            shape=8, depth=_SENT_AT, init=[], attrs={"ram_style": "block"}
+        )
+        store, fetch = buffer.write_port(), buffer.read_port()
+
+        offset, bit = Signal(range(_END + 1), name="tx_offset"), Signal(3, name="tx_bit")
+        sent_at = Signal.like(self.now, reset_less=True)
+        m.d.comb += [
+            store.addr.eq(offset),
+            store.data.eq(self.tx.payload.word_select(offset[:2], 8)),
+            fetch.addr.eq(offset),
+            fetch.en.eq(0),
+        ]
+
+        with m.FSM(name="tx"):
+            with m.State("FILL"):
+                m.d.comb += [
+                    self.tx_idle.eq(offset == 0),
+                    store.en.eq(self.tx.valid),
+                    self.tx.ready.eq(offset[:2] == WORD_BYTES - 1),
+                ]
+                m.d.sync += wire.payload.eq(START)
+                with m.If(self.tx.valid):
+                    m.d.sync += offset.eq(offset + 1)
+                    with m.If(offset == _SENT_AT - 1):
+                        m.d.sync += offset.eq(0)
+                        m.next = "START"
+
+            with m.State("START"):
+                m.d.comb += [wire.valid.eq(1), fetch.en.eq(1), check.start.eq(1)]
+                m.d.sync += sent_at.eq(self.now)
+                with m.If(wire.ready):
+                    m.next = "SHIFT"
+
+            with m.State("SHIFT"):
+                next_bit = Signal()
+                m.d.comb += [check.valid.eq(1), check.data.eq(next_bit)]
+                with m.If(offset < _SENT_AT):
+                    m.d.comb += next_bit.eq(fetch.data.bit_select(bit, 1))
+                with m.Elif(offset < _CRC):
+                    m.d.comb += next_bit.eq(sent_at[0])
+                    m.d.sync += sent_at.eq(sent_at >> 1)
+                with m.Else():
+                    # Fed its own top bit, a CRC register only shifts.
+                    m.d.comb += [next_bit.eq(check.crc[-1]), check.data.eq(~next_bit)]
+                m.d.sync += wire.payload.eq(Cat(wire.payload[1:], next_bit))
+                m.d.sync += Cat(bit, offset).eq(Cat(bit, offset) + 1)
+                with m.If(bit.all()):
+                    m.next = "OFFER"
+
+            with m.State("OFFER"):
+                m.d.comb += [wire.valid.eq(1), fetch.en.eq(1)]
+                with m.If(wire.ready & (offset == _END)):
+                    m.d.sync += offset.eq(0)
+                    m.next = "FILL"
+                with m.Elif(wire.ready):
+                    m.next = "SHIFT"
+
+    def _receive(self, m: Module, queue: Memory, write_slot: Signal, read_slot: Signal) -> None:
+        """Bytes from the channel into a slot of the queue, with the stamp in place of the CRC."""
+        wire = self.channel.rx
+        m.submodules.rx_crc = check = _SERIAL_CRC.create()
+        store = queue.write_port()
+
+        offset, bit = Signal(range(_SLOT_BYTES), name="rx_offset"), Signal(3, name="rx_bit")
+        started_at = Signal.like(self.now, reset_less=True)
+        m.d.comb += [
+            store.addr.eq(Cat(offset, write_slot)),
+            store.data.eq(wire.payload),
+            check.data.eq(wire.payload.bit_select(bit, 1)),
+        ]
+        with m.If(self.channel.rx_start):
+            m.d.sync += started_at.eq(self.now)
+
+        with m.FSM(name="rx"):
+            with m.State("HUNT"):
+                m.d.comb += wire.ready.eq(wire.payload != START)
+                m.d.sync += [offset.eq(_CRC), bit.eq(0)]
+                with m.If(wire.valid & (wire.payload == START)):
+                    m.next = "STAMP"
+
+            with m.State("STAMP"):
+                m.d.comb += [store.en.eq(1), store.data.eq(started_at[:8]), check.start.eq(1)]
+                m.d.sync += [started_at.eq(started_at >> 8), offset.eq(offset + 1)]
+                with m.If(offset[:2] == WORD_BYTES - 1):
+                    m.d.comb += wire.ready.eq(1)
+                    m.d.sync += offset.eq(0)
+                    m.next = "BODY"
+
+            with m.State("BODY"):
+                m.d.comb += wire.ready.eq(bit.all())
+                with m.If(wire.valid):
+                    m.d.comb += [check.valid.eq(1), store.en.eq(offset < _CRC)]
+                    m.d.sync += Cat(bit, offset).eq(Cat(bit, offset) + 1)
+                with m.If(wire.valid & wire.ready & (offset == _END - 1)):
+                    m.next = "CHECK"
+                with m.Elif(self.channel.rx_idle):
+                    m.d.comb += self.corrupt.eq(1)
+                    m.next = "HUNT"
+
+            with m.State("CHECK"):
+                next_slot = (write_slot + 1)[: len(write_slot)]
+                m.d.comb += self.corrupt.eq(~check.match_detected)
+                with m.If(check.match_detected & (next_slot != read_slot)):
+                    m.d.sync += write_slot.eq(next_slot)
+                m.next = "HUNT"
+
+    def _deliver(self, m: Module, queue: Memory, write_slot: Signal, read_slot: Signal) -> None:
+        """Checked frames from the queue to `rx`."""
+        # Synthesis honours no_rw_check only where it merges the register into the port itself.
+        fetch = queue.read_port(domain="comb")
+        fetched, arriving = Signal(8, reset_less=True), Signal()
+        offset = Signal(range(_SLOT_BYTES), name="read_offset")
+        m.d.comb += fetch.addr.eq(Cat(offset, read_slot))
+        m.d.sync += [fetched.eq(fetch.data), arriving.eq(0)]
+
+        with m.If(arriving):
+            m.d.sync += self.rx.payload.eq(Cat(self.rx.payload[8:], fetched))
+
+        with m.If(self.rx.valid):
+            with m.If(self.rx.ready):
+                m.d.sync += self.rx.valid.eq(0)
+                with m.If(offset == _END):
+                    m.d.sync += [offset.eq(0), read_slot.eq(read_slot + 1)]
+        with m.Elif(arriving & (offset[:2] == 0)):
+            m.d.sync += self.rx.valid.eq(1)
+        with m.Elif(read_slot != write_slot):
+            m.d.sync += [arriving.eq(1), offset.eq(offset + 1)]

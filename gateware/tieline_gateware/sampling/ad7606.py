@@ -1,0 +1,149 @@
+"""The AD7606, AD7606B and AD7606C-16, in hardware mode with two serial lines."""
+
+import math
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.cdc import FFSynchronizer
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import ceil_log2
+
+from ..formats import PHASES
+from ..pins import ADC_PINS
+from .sample import SAMPLE, SAMPLE_BITS
+
+RESET_US = 5
+WAKE_US = 300
+MAX_SCLK_HZ = 10_000_000
+
+#: Both run from CONVST's rise. They leave no room for oversampling.
+BUSY_RISE_TIMEOUT_US = 2
+BUSY_FALL_TIMEOUT_US = 10
+
+
+class AD7606(wiring.Component):
+    """Three currents and three voltages, sampled together on demand.
+
+    CONVST rises `CONVST_LATENCY` clocks after `start`. Then come exactly three `samples`, for
+    phases a, b and c: currents from channels 1 to 3 and voltages from channels 5 to 7. The first
+    takes at most `conversion_latency` clocks, and each other `latency` from the taking of the last.
+    SCLK waits while a sample does. A new `start` abandons whatever is unread.
+
+    If BUSY misses an edge, `fault` is set until a conversion succeeds, and the ADC is reset as at
+    power-up. Until it has woken, `start` leaves the pins alone. The samples still come, as zeros.
+    """
+
+    CONVST_LATENCY = 2
+
+    def __init__(self, clock_hz: int) -> None:
+        def clocks(time_us: int) -> int:
+            return math.ceil(time_us * clock_hz / 1e6)
+
+        self._rise_clocks = clocks(BUSY_RISE_TIMEOUT_US)
+        self._fall_clocks = clocks(BUSY_FALL_TIMEOUT_US)
+        # These three are rounded up to powers of two, which are cheap to count to.
+        self._reset_log2 = ceil_log2(clocks(RESET_US))
+        self._awake_log2 = ceil_log2(2**self._reset_log2 + clocks(WAKE_US) + 1)
+        self._sclk_log2 = max(1, ceil_log2(math.ceil(clock_hz / MAX_SCLK_HZ)))
+        super().__init__(
+            {
+                "pins": Out(ADC_PINS),
+                "start": In(1),
+                "samples": Out(stream.Signature(SAMPLE)),
+                "fault": Out(1),
+            }
+        )
+
+    @property
+    def latency(self) -> int:
+        """Clocks from the taking of one sample to the offer of the next."""
+        return 1 + (SAMPLE_BITS << self._sclk_log2)
+
+    @property
+    def conversion_latency(self) -> int:
+        """The most clocks from `start` to the offer of the first sample."""
+        return 1 + self._fall_clocks + self.latency
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        pins, sample = self.pins, self.samples.payload
+
+        busy = Signal()
+        m.submodules.busy = FFSynchronizer(pins.busy, busy)
+
+        since_reset = Signal(self._awake_log2 + 1)
+        awake = since_reset[-1]
+        with m.If(~awake):
+            m.d.sync += since_reset.eq(since_reset + 1)
+        m.d.sync += pins.reset.eq(since_reset[self._reset_log2 :] == 0)
+
+        timer = Signal(range(max(self._fall_clocks + 1, self.latency - 1)))
+        phase = Signal(range(len(PHASES)))
+        converted = Signal()
+
+        def read(*, good: bool) -> None:
+            m.d.sync += [timer.eq(0), converted.eq(good), pins.cs_n.eq(not good)]
+            m.next = "SHIFT"
+
+        def give_up() -> None:
+            m.d.sync += [self.fault.eq(1), since_reset.eq(0)]
+            read(good=False)
+
+        def abandon_on_start() -> None:
+            with m.If(self.start):
+                m.d.sync += [timer.eq(0), phase.eq(0)]
+                m.d.sync += [pins.convst.eq(0), pins.cs_n.eq(1), pins.sclk.eq(1)]
+                m.next = "AWAIT_RISE"
+
+        m.d.sync += [timer.eq(timer + 1), pins.convst.eq(0), pins.sclk.eq(1)]
+        with m.FSM():
+            with m.State("IDLE"):
+                m.d.sync += pins.cs_n.eq(1)
+                abandon_on_start()
+
+            with m.State("AWAIT_RISE"):
+                m.d.sync += pins.convst.eq(awake)
+                with m.If(~awake):
+                    read(good=False)
+                with m.Elif(busy):
+                    m.next = "AWAIT_FALL"
+                with m.Elif(timer == self._rise_clocks):
+                    give_up()
+                abandon_on_start()
+
+            with m.State("AWAIT_FALL"):
+                with m.If(~busy):
+                    m.d.sync += self.fault.eq(0)
+                    read(good=True)
+                with m.Elif(timer == self._fall_clocks):
+                    give_up()
+                abandon_on_start()
+
+            with m.State("SHIFT"):
+                # SCLK falls at the middle of a bit, as that bit is taken, and rises at its end.
+                within_bit = timer[: self._sclk_log2]
+                middle = 2 ** (self._sclk_log2 - 1) - 1
+                with m.If(within_bit == middle):
+                    m.d.sync += [
+                        pins.sclk.eq(~converted),
+                        sample.current.eq(Cat(pins.dout_a & converted, sample.current[:-1])),
+                        sample.voltage.eq(Cat(pins.dout_b & converted, sample.voltage[:-1])),
+                    ]
+                with m.Elif(~within_bit.all()):
+                    m.d.sync += pins.sclk.eq(pins.sclk)
+                with m.If(timer[: self._sclk_log2 + ceil_log2(SAMPLE_BITS)].all()):
+                    m.next = "OFFER"
+                abandon_on_start()
+
+            with m.State("OFFER"):
+                m.d.comb += self.samples.valid.eq(1)
+                m.d.sync += timer.eq(0)
+                with m.If(self.samples.ready):
+                    m.d.sync += phase.eq(phase + 1)
+                    with m.If(phase == len(PHASES) - 1):
+                        m.next = "IDLE"
+                    with m.Else():
+                        m.next = "SHIFT"
+                abandon_on_start()
+        return m
