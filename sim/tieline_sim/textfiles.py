@@ -213,7 +213,8 @@ def _header(lines: list[str], separator: str, data: list[list[str]]) -> tuple[st
     )
     width = widths.most_common(1)[0][0]
     units: list[str] = []
-    for line in sorted(reversed(lines), key=lambda line: bool(_COMMENT.match(line))):
+    upwards = lines[::-1]
+    for line in sorted(upwards, key=lambda line: bool(_COMMENT.match(line))):
         row = [cell.strip() for cell in _cells(line.lstrip("# "), separator)]
         while row and not row[-1] and len(row) > width:
             row.pop()

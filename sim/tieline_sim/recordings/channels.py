@@ -1,0 +1,209 @@
+"""Which channels are the three phase currents, and what 1 pu of them is."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tieline_gateware.errors import BadInput
+
+from .recording import Channel, Recording
+
+#: Phases a, b and c.
+CurrentSet = tuple[Channel, ...]
+
+_LISTED = 40
+_LOOKALIKES = str.maketrans("авскм", "abckm")
+#: The ways to name three phases. Digits come last, because they also number lines and ends.
+_PHASE_NAMES = ("abc", "rst", "ryb", "rwb", "uvw", "123")
+_AMPERES = re.compile(
+    r"(?:(k|kilo|千)|(m|milli|毫))? ?(?:a|amp(?:[eè]re)?s?|amпер|安培?)(?:\W.*|rms|pk)?"
+)
+_NO_UNIT = ("", "-", "none", "pu", "p.u.")
+_OTHER_UNIT = re.compile(r"[km]?(v|b|volts?|w|va|var|hz|ohms?)|deg\w*|°|千?伏")
+_CURRENT_NAME = re.compile(
+    r"(?<![a-z])i(?![a-z]{3})|(?<![a-z])[abc]i(?![a-z])|cur|amp|str[oö]m|corr|courant|тоk|电流"
+)
+
+
+def _plain(text: str) -> str:
+    """Lower case and single spaces, with Latin letters for the Cyrillic ones that look alike."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).translate(_LOOKALIKES)
+
+
+def amperes_per_unit(channel: Channel) -> float:
+    """A channel with no unit, or an unknown one, is taken to be in amperes."""
+    match = _AMPERES.fullmatch(_plain(channel.unit))
+    return 1e3 if match and match[1] else 1e-3 if match and match[2] else 1.0
+
+
+def _is_current(channel: Channel) -> bool:
+    unit = _plain(channel.unit)
+    if unit in _NO_UNIT:
+        return bool(_CURRENT_NAME.search(_plain(channel.name)))
+    return bool(_AMPERES.fullmatch(unit))
+
+
+def _may_be_current(channel: Channel) -> bool:
+    return not _OTHER_UNIT.fullmatch(_plain(channel.unit))
+
+
+def require_currents(recording: Recording) -> None:
+    """Refuse a recording in which no three channels could be the phase currents."""
+    count = sum(map(_may_be_current, recording.channels))
+    if count < 3:
+        raise BadInput(
+            f"{recording.path} has no {'three-phase set of ' if count else ''}currents; "
+            f"its analog channels are: {_listing(recording.channels)}"
+        )
+
+
+def current_sets(recording: Recording) -> list[CurrentSet]:
+    """The three-phase sets, found by the channels' units, names and phase fields."""
+    free = [channel for channel in recording.channels if _is_current(channel)]
+    sets: list[CurrentSet] = []
+    for phases in _PHASE_NAMES:
+        for find in (_named_alike, _labelled_in_a_row):
+            taken: set[int] = set()
+            for found in find(free, phases):
+                if taken.isdisjoint(positions := [channel.position for channel in found]):
+                    taken.update(positions)
+                    sets.append(found)
+            free = [channel for channel in free if channel.position not in taken]
+    return sorted(sets, key=lambda found: found[0].position)
+
+
+def _named_alike(channels: list[Channel], phases: str) -> Iterator[CurrentSet]:
+    """Channels whose names differ in the phase alone: IA1, IB1 and IC1."""
+    groups: dict[tuple[str, str], list[list[Channel]]] = defaultdict(lambda: [[], [], []])
+    for channel in channels:
+        name = _plain(channel.name)[:100]
+        for index, letter in enumerate(name):
+            if letter in phases:
+                groups[name[:index], name[index + 1 :]][phases.index(letter)].append(channel)
+    for group in groups.values():
+        yield from zip(*group, strict=False)
+
+
+def _labelled_in_a_row(channels: list[Channel], phases: str) -> Iterator[CurrentSet]:
+    """Neighbours whose phase fields, or the ends of whose names, give the phases: F1-IA, F2-IB."""
+    labels = [_plain(channel.phase or channel.name)[-1:] for channel in channels]
+    for first in range(len(channels) - 2):
+        if sorted(labels[first : first + 3]) == sorted(phases):
+            yield tuple(channels[labels.index(phase, first)] for phase in phases)
+
+
+def choose(
+    recording: Recording, wanted: Sequence[str] | None, option: str, besides: CurrentSet = ()
+) -> CurrentSet:
+    """The channels that the user gave with `option`, or else the recording's only set."""
+    if wanted is not None:
+        chosen = tuple(_find(recording, name, option) for name in wanted)
+        if len(chosen) != 3 or len({channel.position for channel in chosen}) != 3:
+            raise BadInput(f"{option} takes three different channels, for phases A, B and C")
+        return chosen
+    sets = [found for found in current_sets(recording) if set(found).isdisjoint(besides)]
+    if len(sets) > 1:
+        sets = [found for found in sets if not _holds_magnitudes(found)] or sets
+    if len(sets) == 1:
+        return sets[0]
+    if sets:
+        choices = "".join(
+            f"\n  {option} {','.join(str(channel.position) for channel in found)}   "
+            + ", ".join(channel.name for channel in found)
+            for found in sets[:_LISTED]
+        )
+        raise BadInput(
+            f"{recording.path} has {len(sets)} three-phase current sets; choose one:{choices}"
+        )
+    channels = recording.channels
+    if len(channels) == 3 and not besides and not any(map(_is_named_voltage, channels)):
+        return channels
+    raise BadInput(
+        f"{recording.path} has no currents that are marked as a three-phase set; name them with "
+        f"{option} A,B,C. Its analog channels are: {_listing(channels)}"
+    )
+
+
+def _is_named_voltage(channel: Channel) -> bool:
+    return not _is_current(channel) and _plain(channel.name).startswith(("v", "u"))
+
+
+def _holds_magnitudes(found: CurrentSet) -> bool:
+    """Relays record rms values beside their waveforms, under like names and in the same unit."""
+    values = found[0].read()
+    return bool(np.any(values > 0) and not np.any(values < 0))
+
+
+def _find(recording: Recording, wanted: str, option: str) -> Channel:
+    channels = recording.channels
+    wanted = wanted.strip()
+    if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(channels):
+        matches = [channels[int(wanted) - 1]]
+    else:
+        matches = (
+            [channel for channel in channels if channel.name == wanted]
+            or [channel for channel in channels if _plain(channel.name) == _plain(wanted)]
+            or [channel for channel in channels if _without_unit(channel) == _plain(wanted)]
+        )
+    if not matches:
+        raise BadInput(
+            f"{option}: {recording.path} has no channel {wanted!r}; "
+            f"its analog channels are: {_listing(channels)}"
+        )
+    if len(matches) > 1:
+        raise BadInput(
+            f"{option}: several channels are named {wanted!r}; give a position: {_listing(matches)}"
+        )
+    if not _may_be_current(matches[0]):
+        raise BadInput(f"{option}: channel {_listing(matches)} is not a current")
+    return matches[0]
+
+
+def _without_unit(channel: Channel) -> str:
+    return re.sub(r" ?[(\[][^(\[]*$", "", _plain(channel.name))
+
+
+def _listing(channels: Sequence[Channel]) -> str:
+    shown = [
+        f"{channel.position} {channel.name}"
+        + (f" ({channel.unit})" if channel.unit not in channel.name else "")
+        for channel in channels[:_LISTED]
+    ]
+    return ", ".join(shown + ["…"] * (len(channels) > _LISTED)) or "none"
+
+
+def _ratings_amps(channel: Channel) -> tuple[float, float]:
+    """The CT's primary and secondary. Recorders give them in amperes or in the channel's unit."""
+    primary, secondary, scale = channel.primary, channel.secondary, amperes_per_unit(channel)
+    in_own_unit = (scale > 1 and secondary < 0.01) or (scale < 1 and secondary >= 100)
+    if in_own_unit:
+        return primary * scale, secondary * scale
+    return primary * scale if scale > 1 and primary < 25 else primary, secondary
+
+
+def rated_amps(channel: Channel) -> float | None:
+    """The CT's rating on the side that the values are on. A primary 1:1 is a placeholder."""
+    if _plain(channel.unit) in ("pu", "p.u."):
+        return 1.0
+    if min(channel.primary, channel.secondary) <= 0:
+        return None
+    primary, secondary = _ratings_amps(channel)
+    if channel.is_secondary:
+        return secondary
+    return None if channel.primary == channel.secondary == 1 else primary
+
+
+def ratio_match(local: Channel, remote: Channel) -> float:
+    """What puts the remote amperes on the local scale, if the files give both CTs' ratios."""
+    to_primary = []
+    for channel in (local, remote):
+        if min(channel.primary, channel.secondary) <= 0:
+            return 1.0
+        if channel.is_secondary and channel.primary == channel.secondary:
+            return 1.0
+        primary, secondary = _ratings_amps(channel)
+        to_primary.append(primary / secondary if channel.is_secondary else 1.0)
+    return to_primary[1] / to_primary[0]

@@ -1,0 +1,118 @@
+"""The data file's rows.
+
+`comtrade` would allocate whatever the header claims and drop the rows' own time stamps, so the
+rows are read here.
+"""
+
+import math
+from array import array
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from comtrade import Cfg
+from numpy.typing import NDArray
+
+from tieline_gateware.errors import BadInput
+
+from ...textfiles import decode, lines_of
+from ..markers import without_markers, without_minus_ones
+from ..recording import MAX_SAMPLES, Floats
+from .config import BINARY_TYPES
+
+_NO_STAMP = 0xFFFF_FFFF
+_PADDING = (b"\x1a", b"\0")
+
+
+class Rows(NamedTuple):
+    numbers: Floats
+    stamps: Floats  # NaN where there is none
+    analog: NDArray[Any]  # row, channel; as the file holds them
+
+
+def row_layout(analog_type: str, analog: int, status: int) -> np.dtype[np.void]:
+    """A row of a binary data file."""
+    return np.dtype(
+        [
+            ("number", "<u4"),
+            ("stamp", "<u4"),
+            ("analog", analog_type, (analog,)),
+            ("status", "<u2", (math.ceil(status / 16),)),
+        ]
+    )
+
+
+def parse_rows(path: Path, content: bytes, config: Cfg) -> Rows:
+    """Every whole row, whatever number of them is declared."""
+    rows = (_binary_rows if config.ft in BINARY_TYPES else _text_rows)(path, content, config)
+    if not len(rows.numbers):
+        raise BadInput(f"{path} holds no whole row of {config.ft} data")
+    if len(rows.numbers) > MAX_SAMPLES:
+        raise BadInput(f"{path} has more than the limit of {MAX_SAMPLES:,} samples")
+    return rows
+
+
+def channel_values(rows: Rows, config: Cfg, index: int) -> Floats:
+    """One channel in its own unit, with NaN where a value is missing."""
+    raw = rows.analog[:, index]
+    with np.errstate(invalid="ignore", over="ignore"):
+        counts = raw.astype(np.float64)
+        if config.ft == "BINARY" and config.rev_year == "1991":
+            counts = without_markers(without_minus_ones(counts))
+        elif raw.dtype.kind == "i":
+            counts[raw == np.iinfo(raw.dtype).min] = np.nan
+        else:
+            counts = without_markers(counts)
+        channel = config.analog_channels[index]
+        return channel.a * counts + channel.b
+
+
+def _binary_rows(path: Path, content: bytes, config: Cfg) -> Rows:
+    layout = row_layout(BINARY_TYPES[config.ft], config.analog_count, config.status_count)
+    declared = config.sample_rates[-1][1]
+    count = len(content) // layout.itemsize
+    if count != declared:
+        unpadded = min(len(content.rstrip(padding)) for padding in _PADDING)
+        count = min(count, math.ceil(unpadded / layout.itemsize))
+    rows = np.frombuffer(content, layout, count)
+    # Sample numbers that count show that the rows are the size that the configuration says.
+    steps = np.diff(rows["number"][: declared or None])
+    if count != declared and np.count_nonzero(steps == 1) < len(steps) / 2:
+        raise BadInput(
+            f"{path} does not fit its configuration, which gives {config.ft} rows of "
+            f"{layout.itemsize} bytes"
+        )
+    stamps = np.where(rows["stamp"] == _NO_STAMP, np.nan, rows["stamp"])
+    return Rows(rows["number"].astype(np.float64), stamps, rows["analog"])
+
+
+def _text_rows(path: Path, content: bytes, config: Cfg) -> Rows:
+    width = 2 + config.analog_count
+    values = array("d")
+    cut_short = None  # harmless in the last row, where a recorder may have been interrupted
+    for number, line in enumerate(lines_of(decode(content)), 1):
+        fields = line.split(",", width)[:width]
+        if not fields[0].strip().isdecimal():
+            continue
+        if cut_short:
+            raise cut_short
+        if len(fields) < width:
+            cut_short = BadInput(
+                f"{path}, line {number}: {len(fields)} fields are too few for "
+                f"{config.analog_count} analog channels"
+            )
+            continue
+        try:
+            values.extend(list(map(float, fields)))
+        except ValueError:
+            values.extend(map(_number_or_nan, fields))
+    table = np.frombuffer(values).reshape(-1, width)
+    stamps = np.where(np.abs(table[:, 1]) < 1e18, table[:, 1], np.nan)
+    return Rows(table[:, 0], stamps, table[:, 2:])
+
+
+def _number_or_nan(field: str) -> float:
+    try:
+        return float(field.strip("\x1a\0"))
+    except ValueError:
+        return math.nan

@@ -1,0 +1,51 @@
+"""The currents at any time at all: the recorded stretches, and continuations around them."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from .cycles import Cycle, Side, fade, steady_hz
+from .recording import Floats
+from .traces import Stretch
+
+Wave = Callable[[Floats], Floats]
+
+
+class Waveform:
+    """The opening cycle runs back for ever, and the closing cycle forward.
+
+    A gap is filled by the cycle before it, so nothing shows before it was recorded. `grid_hz`
+    stands in where a cycle is too disturbed to give its own frequency.
+    """
+
+    def __init__(self, stretches: Sequence[Stretch], grid_hz: float) -> None:
+        def cycle(stretch: Stretch, side: Side) -> Cycle:
+            edge_s = stretch.span.from_s if side == 1 else stretch.span.to_s
+            return Cycle.of(stretch, edge_s, side, steady_hz(stretch, edge_s, side) or grid_hz)
+
+        self.opening = cycle(stretches[0], 1)
+        self._edges_s = [edge_s for stretch in stretches for edge_s in stretch.span]
+        self._pieces: list[Wave] = [self.opening]
+        for before, after in pairwise(stretches):
+            self._pieces += [before, _bridge(cycle(before, -1), cycle(after, 1))]
+        self._pieces += [stretches[-1], cycle(stretches[-1], -1)]
+
+    def __call__(self, t_s: Floats) -> Floats:
+        """Currents in pu, by trace and time."""
+        pu = np.empty((len(self.opening.harmonics), len(t_s)))
+        pieces = np.searchsorted(self._edges_s, t_s)
+        for piece in np.unique(pieces):
+            pu[:, pieces == piece] = self._pieces[piece](t_s[pieces == piece])
+        return pu
+
+
+def _bridge(before: Cycle, after: Cycle) -> Wave:
+    """One cycle repeated, giving way to the other in the last eighth of a cycle."""
+    blend_s = min(after.edge_s - before.edge_s, 1 / (8 * after.hz))
+
+    def wave(t_s: Floats) -> Floats:
+        weight = fade((after.edge_s - t_s) / blend_s)
+        return (1 - weight) * before(t_s) + weight * after(t_s)
+
+    return wave
