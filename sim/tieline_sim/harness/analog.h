@@ -1,0 +1,121 @@
+// From the line to the ADC's pins.
+#pragma once
+
+#include <array>
+
+#include "basics.h"
+
+// A current transformer with a resistive burden, which draws no magnetising current below its knee.
+//
+//     dλ/dt = flux_rate · secondary,   secondary = primary − (|λ| − 1)·sign λ · saturated_gain
+//
+// λ is 1 at the knee. It is `flux` at `from_s`, and until then the transformer is ideal.
+struct CurrentTransformer {
+    double from_s = NEVER;
+    double flux = 0;
+    double flux_rate = 0;
+    double saturated_gain = 0;
+    bool started = false;
+
+    // One step of the backward Euler method, which is stable however hard the core saturates.
+    double secondary(double t_s, double primary, double step_s) {
+        if (t_s < from_s) return primary;
+        started = true;
+        const double rate = flux_rate * step_s;
+        flux += rate * primary;
+        const double excess = flux - std::clamp(flux, -1.0, 1.0);
+        const double magnetising = saturated_gain * excess / (1 + rate * saturated_gain);
+        flux -= rate * magnetising;
+        return primary - magnetising;
+    }
+};
+
+// Ia, Ib, Ic, Va, Vb and Vc in ADC counts, at the multiples of `step_s`.
+class Waveforms {
+public:
+    using Point = std::array<double, 6>;
+
+    double step_s = 0;
+    std::array<CurrentTransformer, 3> transformers;
+
+    // Takes those of the points from number `first` on that are new, and forgets the earlier ones.
+    void extend(int64_t first, const Point* more, int64_t count) {
+        if (points.empty()) first_point = first;
+        for (int64_t i = first_point + int64_t(points.size()) - first; i < count; i++) {
+            Point point = more[i];
+            for (int phase = 0; phase < 3; phase++)
+                point[phase] = transformers[phase].secondary((first + i) * step_s, point[phase], step_s);
+            points.push_back(point);
+        }
+        for (; first_point < first; first_point++) points.pop_front();
+    }
+
+    Point at(double t_s) const {
+        const double place = t_s / step_s - first_point;
+        const size_t before = size_t(place);
+        Point point = points.at(before);
+        for (size_t k = 0; k < point.size(); k++)
+            point[k] += (place - before) * (points.at(before + 1)[k] - point[k]);
+        return point;
+    }
+
+private:
+    int64_t first_point = 0;
+    std::deque<Point> points;
+};
+
+// An AD7606 in serial mode, with channels 1 to 4 on DOUTA and 5 to 8 on DOUTB.
+class Adc {
+public:
+    enum Health { GOOD, BUSY_STUCK_LOW, BUSY_STUCK_HIGH };
+
+    Waveforms inputs;
+    Random random;
+    double noise_lsb = 0;
+    Signal health{GOOD};
+
+    bool busy() const { return health.level == GOOD ? done_s != NEVER : health.level == BUSY_STUCK_HIGH; }
+    int data() const { return health.level == GOOD ? shifting[0] >> 63 | shifting[1] >> 63 << 1 : 0; }
+    double next_s() const { return std::min(done_s, health.next_s()); }
+
+    void catch_up(double t_s) {
+        while (health.next_s() < t_s) health.step();
+        if (done_s < t_s) {
+            results = converting;
+            done_s = NEVER;
+        }
+    }
+
+    void power_up() { awake_s = done_s = NEVER; }
+    void on_reset(double t_s, bool high) {
+        awake_s = !high && t_s - reset_s >= RESET_PULSE_S ? t_s + WAKING_S : NEVER;
+        reset_s = t_s;
+        done_s = NEVER;
+    }
+
+    // Returns the counts at the inputs, whether or not the part is ready to convert them.
+    std::array<int16_t, 6> on_convst(double t_s) {
+        const Waveforms::Point point = inputs.at(t_s);
+        std::array<int16_t, 6> counts;
+        for (size_t k = 0; k < counts.size(); k++)
+            counts[k] = std::lround(std::clamp(point[k] + noise_lsb * random.normal(), -32768.0, 32767.0));
+        if (t_s >= awake_s && done_s == NEVER) {
+            converting = {0, 0};
+            for (size_t k = 0; k < counts.size(); k++)
+                converting[k / 3] |= uint64_t(uint16_t(counts[k])) << (48 - 16 * (k % 3));
+            done_s = t_s + CONVERSION_S;
+        }
+        return counts;
+    }
+
+    void on_select() { shifting = results; }
+    void on_sclk_rise() {
+        for (uint64_t& line : shifting) line <<= 1;
+    }
+
+private:
+    static constexpr double RESET_PULSE_S = 3e-6, WAKING_S = 253e-6, CONVERSION_S = 4e-6;
+
+    double reset_s = 0, awake_s = NEVER, done_s = NEVER;
+    std::array<uint64_t, 2> converting{}, results{}, shifting{};
+};

@@ -1,0 +1,169 @@
+"""The keys of a scenario, their defaults and their ranges."""
+
+from itertools import combinations, pairwise
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+
+from tieline_gateware.host.registers import SETTINGS
+from tieline_gateware.link.frames import FAST_BIT_RATE
+
+from .events import Event, Fault
+from .values import Current, Degrees, Delay, Duration, Ends, Hertz, Ratio, Seconds, Table, within
+
+#: The settings that follow from a scenario's terminals and links.
+DERIVED_SETTINGS = ("terminal_id", "terminals", "bit_rate", "second_bit_rate")
+
+_E = TypeVar("_E")
+
+
+def _check_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    SETTINGS.encode(settings)
+    return settings
+
+
+def _check_not_derived(settings: dict[str, Any]) -> dict[str, Any]:
+    for name in DERIVED_SETTINGS:
+        if name in settings:
+            raise ValueError(f"{name} follows from the [[terminal]] and [[link]] tables")
+    return settings
+
+
+def _check_bit_rate(bit_rate: int) -> int:
+    SETTINGS["bit_rate"].encode(bit_rate)
+    return bit_rate
+
+
+def _check_points(points: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    if not points:
+        raise ValueError("must have at least one [t_s, hz] point")
+    if any(later[0] < earlier[0] for earlier, later in pairwise(points)):
+        raise ValueError("the points' times must not go backwards")
+    return points
+
+
+def _frequency_form(value: Any) -> str:
+    if isinstance(value, str):
+        return "<file>"
+    return "<points>" if isinstance(value, list | tuple) else "<number>"
+
+
+Settings = Annotated[dict[str, Any], AfterValidator(_check_settings)]
+_Points = tuple[tuple[Annotated[float, within(0, 1e9)], Hertz], ...]
+Frequency = Annotated[
+    Annotated[Hertz, Tag("<number>")]
+    | Annotated[_Points, AfterValidator(_check_points), Tag("<points>")]
+    | Annotated[str, Tag("<file>")],
+    Discriminator(_frequency_form),
+]
+
+
+class Modulation(Table):
+    """Every wave is multiplied by 1 + amplitude·sin ωt, and turned by phase_rad·sin ωt."""
+
+    hz: Annotated[float, Field(gt=0, le=20, strict=True)] = 1.0
+    amplitude: Ratio = 0.0
+    phase_rad: Annotated[float, within(0, 1)] = 0.0
+
+
+class Line(Table):
+    frequency_hz: Frequency | None = None  # None: the terminals' nominal_hz
+    frequency_from_s: Annotated[float, within(0, 1e9)] = 0.0
+    load_pu: Current = 1.0
+    charging_pu: Annotated[float, within(0, 5)] = 0.0
+    voltage_pu: Annotated[float, within(0, 2)] = 0.0
+    unbalance: Ratio = 0.0
+    harmonics: dict[Annotated[int, Field(ge=2, le=100)], Ratio] = Field(default_factory=dict)
+    noise_lsb: Annotated[float, within(0, 1000)] = 0.5
+    modulation: Modulation = Modulation()
+    energised_s: Seconds = 0.0
+
+
+class Ct(Table):
+    """A CT that just reaches its knee with a symmetrical `knee_pu` and a `burden` of 1."""
+
+    knee_pu: Annotated[float, within(0.1, 10_000)] = 20.0
+    burden: Annotated[float, within(0.01, 100)] = 1.0
+    remanence: Annotated[float, within(-1, 1)] = 0.0
+
+
+class Terminal(Table):
+    ppm: Annotated[float, within(-1000, 1000)] = 50.0
+    start_s: Seconds = 0.0
+    wiring: Literal["normal", "reversed", "rolled", "swapped"] = "normal"
+    current_pu: tuple[Annotated[float, within(0, 100)], Degrees] | None = None
+    ct: Ct | None = None
+    settings: Settings = Field(default_factory=dict)
+
+
+class Link(Table):
+    ends: Ends = (1, 2)
+    delay_ms: tuple[Delay, Delay] = (5.0, 5.0)
+    bit_rate: Annotated[int, AfterValidator(_check_bit_rate)] = FAST_BIT_RATE
+    jitter_us: Annotated[float, within(0, 100_000)] = 0.0
+    bit_error_rate: Annotated[float, within(0, 1)] = 0.0
+
+
+class Scenario(Table):
+    """Terminals are numbered from 1. Times count from the beginning of the run."""
+
+    duration_s: Duration = 4.0
+    seed: Annotated[int, Field(ge=0, strict=True)] = 0
+    line: Line = Line()
+    settings: Annotated[Settings, AfterValidator(_check_not_derived)] = Field(default_factory=dict)
+    terminals: tuple[Terminal, ...] = Field(
+        default=(Terminal(ppm=50), Terminal(ppm=-50, start_s=0.0371)), alias="terminal"
+    )
+    links: tuple[Link, ...] = Field(default=(), alias="link")
+    events: tuple[Event, ...] = Field(default=(), alias="event")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        count = len(self.terminals)
+        if count not in (2, 3):
+            raise ValueError(f"terminal: a line has two or three of these tables, not {count}")
+        for key, tables in (("link", self.links), ("event", self.events)):
+            for place, table in enumerate(tables, 1):
+                named = {"ends": max(getattr(table, "ends", [1]))}
+                named["terminal"] = getattr(table, "terminal", 1)
+                for name, number in named.items():
+                    if number > count:
+                        raise ValueError(f"{key}[{place}].{name}: there is no terminal {number}")
+                if isinstance(table, Fault) and len(table.current_pu) != count:
+                    raise ValueError(
+                        f"event[{place}].current_pu: must have a value for each of the {count} "
+                        "terminals"
+                    )
+        for first, second in combinations(self.links, 2):
+            if set(first.ends) == set(second.ends):
+                raise ValueError(f"link: two of these tables have ends = {sorted(first.ends)}")
+        return self
+
+    @property
+    def numbers(self) -> range:
+        """The terminals' numbers."""
+        return range(1, len(self.terminals) + 1)
+
+    def peers(self, number: int) -> list[int]:
+        """Where a terminal's links lead, in their order."""
+        return [peer for peer in self.numbers if peer != number]
+
+    def link(self, one: int, other: int) -> Link:
+        """The link between two terminals. A pair that is not listed has the default one."""
+        listed = (link for link in self.links if set(link.ends) == {one, other})
+        return next(listed, Link(ends=(one, other)))
+
+    def setting(self, name: str) -> Any:
+        """A setting, as it is where no terminal overrides it."""
+        return self.settings.get(name, SETTINGS[name].default)
+
+    def settings_of(self, number: int) -> dict[str, Any]:
+        """All that a terminal is set to at power-up, defaults aside."""
+        bit_rates = [self.link(number, peer).bit_rate for peer in self.peers(number)]
+        derived = zip(DERIVED_SETTINGS, [number, len(self.terminals), *bit_rates], strict=False)
+        return self.settings | dict(derived) | self.terminals[number - 1].settings
+
+    def events_of(self, kind: type[_E]) -> list[_E]:
+        """The events of one class, in order of time."""
+        in_order = sorted(self.events, key=lambda event: event.at_s)
+        return [event for event in in_order if isinstance(event, kind)]

@@ -1,0 +1,299 @@
+"""Runs the gateware through a scenario."""
+
+import copy
+import math
+import os
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import permutations
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from tieline_gateware.errors import Unavailable
+from tieline_gateware.formats import COUNTS_PER_PU_CURRENT, COUNTS_PER_PU_VOLTAGE
+from tieline_gateware.host.protocol import DATA_WORDS, HOST_BIT_RATE, Command
+from tieline_gateware.host.registers import STATUS, Block
+from tieline_gateware.link.frames import FRAME_BYTES
+from tieline_gateware.pins import Config
+
+from . import schedules
+from .harness.library import World, compile_terminal
+from .line import Line, Source
+from .monitor import Monitor
+from .results import Frame, Result
+from .scenario import Scenario
+from .station import Station, replies, request
+
+#: The waveforms are tabulated this finely. Between the points, a 70 Hz sine is off by 10 ppm.
+WAVEFORM_STEP_S = 20e-6
+
+_COUNTS_PER_PU = np.repeat([COUNTS_PER_PU_CURRENT, COUNTS_PER_PU_VOLTAGE], 3)
+#: A saturated core's reactance, as a fraction of the rated burden.
+_SATURATED_REACTANCE = 0.1
+_CHUNK_S = 0.1
+#: How far a terminal's thread runs between talks with the others. Below the least, talk would
+#: cost more than threads gain.
+_LEAST_STRIDE_S, _MOST_STRIDE_S = 50e-6, 2e-3
+_READ_TAG = 63
+_READ_TIMEOUT_S = 0.04
+
+
+@dataclass(frozen=True)
+class Waves:
+    """Asks for every signal between two times, as `terminal1.vcd` and so on in a folder."""
+
+    folder: Path
+    from_s: float
+    to_s: float
+
+
+def default_config(scenario: Scenario) -> Config:
+    """Two terminals are built as for the iCEBreaker, and three as for the ECP5 boards."""
+    return Config() if len(scenario.terminals) == 2 else Config(clock_hz=25_000_000, links=2)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Simulation:
+    """Terminals, each on its own crystal and touched only at its pins.
+
+    `source` replaces the scenario's line. The run begins at the true time `begin_s`, from which
+    the scenario's times count; all other times are true times. Without `record`, no history is
+    kept. `library` is a harness from `compile_component`, to run something else than `Terminal`.
+
+    What happens depends on the scenario alone: not on threads, forks or the size of the steps.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        source: Source | None = None,
+        begin_s: float = 0.0,
+        config: Config | None = None,
+        threads: bool = True,
+        waves: Waves | None = None,
+        record: bool = True,
+        library: Path | None = None,
+    ) -> None:
+        self._source = source or Line(scenario)
+        self._config = config or default_config(scenario)
+        library = library or compile_terminal(self._config, waves is not None)
+        self._world = World(library, len(scenario.terminals))
+        self._begin_s, self._elapsed_s, self._wall_s = begin_s, 0.0, 0.0
+        self._threads = threads and usable_cores() > 1
+        self._monitor = Monitor(scenario, begin_s) if record else None
+        self._power_changes_done = dict.fromkeys(scenario.numbers, 0)
+        self.terminals = [Station(self._world, number, begin_s) for number in scenario.numbers]
+
+        for station in self.terminals:
+            self._connect(station, scenario)
+            if waves:
+                path = os.fsencode(waves.folder / f"terminal{station.number}.vcd")
+                window_s = waves.from_s - begin_s, waves.to_s - begin_s
+                station.call("dump_waves", path, *window_s)
+        self._follow(scenario)
+
+    @property
+    def now_s(self) -> float:
+        return self._begin_s + self._elapsed_s
+
+    def advance(self, seconds: float, progress: Callable[[float], None] | None = None) -> None:
+        """Run on. `progress` is told how many of the seconds are done."""
+        started_s, started_wall_s = self._elapsed_s, time.perf_counter()
+        until_s = started_s + seconds
+        while self._elapsed_s < until_s:
+            self._run_to(min(until_s, self._elapsed_s + _CHUNK_S, self._switch_power()))
+            if progress:
+                progress(self._elapsed_s - started_s)
+        self._wall_s += time.perf_counter() - started_wall_s
+
+    def fork(self, scenario: Scenario | None = None, *, record: bool = True) -> Self:
+        """An independent copy, which may go on to another scenario.
+
+        That one must be the same up to now, and may differ in its duration, its CTs and the
+        events to come. Frames in flight are not lost to a route switch that it adds.
+        """
+        shared: list[Any] = [self.scenario, self._source]
+        memo = {id(part): part for part in shared}
+        if not record:
+            memo[id(self._monitor)] = None
+        fork = copy.deepcopy(self, memo)
+        if scenario is not None:
+            if isinstance(self._source, Line):
+                fork._source = Line(scenario)
+            fork._follow(scenario)
+        return fork
+
+    def result(self, *, read_status: bool = True) -> Result:
+        """What has happened so far, and with `read_status` what the registers hold."""
+        status = self._read(self.scenario.numbers if read_status else [], STATUS)
+        return Result(
+            self.scenario,
+            self._source if isinstance(self._source, Line) else None,
+            self._recording().history(),
+            self._begin_s,
+            self._elapsed_s,
+            self._wall_s,
+            [status.get(number) for number in self.scenario.numbers],
+        )
+
+    def read_block(self, number: int, block: Block) -> dict[str, Any]:
+        """A terminal's registers, read through its host pins in a fork, so that no time passes."""
+        found = self._read([number], block)
+        if number not in found:
+            raise Unavailable(f"terminal {number} does not answer")
+        return found[number]
+
+    def inject(self, sender: int, receiver: int, data: bytes, at_s: float | None = None) -> None:
+        """Put bytes on the receiver's pin, in place of what the link carries meanwhile."""
+        self.terminals[receiver - 1].send("inject", self._port(receiver, sender), data, at_s)
+
+    def frames(self, sender: int, receiver: int) -> list[Frame]:
+        """The frames that have left the sender's pin."""
+        return self._recording().history().frames(sender, receiver)
+
+    def _recording(self) -> Monitor:
+        if self._monitor is None:
+            raise RuntimeError("this simulation keeps no history")
+        return self._monitor
+
+    def _port(self, number: int, peer: int) -> int:
+        """Which of a terminal's serial ports leads to a peer."""
+        return peer if peer < number else peer - 1
+
+    def _connect(self, station: Station, scenario: Scenario) -> None:
+        """Give a station what stays the same for the whole run."""
+        number = station.number
+        random = np.random.default_rng([scenario.seed, number])
+        period_s = 1 / (self._config.clock_hz * (1 + scenario.terminals[number - 1].ppm * 1e-6))
+        station.call("set_crystal", random.uniform() * period_s, period_s)
+        station.call("set_adc", WAVEFORM_STEP_S, scenario.line.noise_lsb, random.integers(2**63))
+        station.call("add_port", 1 / HOST_BIT_RATE, FRAME_BYTES)
+        for peer in scenario.peers(number):
+            link = scenario.link(number, peer)
+            ends = self._port(number, peer), peer - 1, self._port(peer, number)
+            flaws = link.jitter_us / 1e6, link.bit_error_rate, random.integers(2**63)
+            station.call("add_port", 1 / link.bit_rate, FRAME_BYTES)
+            station.call("connect_port", *ends, *flaws)
+
+    def _follow(self, scenario: Scenario) -> None:
+        """Give the models the timetables of a scenario's events."""
+        self.scenario = scenario
+        if self._monitor:
+            self._monitor.watch(self._begin_s + event.at_s for event in scenario.events)
+        self._power_changes = {n: schedules.power_changes(scenario, n) for n in scenario.numbers}
+        pairs = permutations(scenario.numbers, 2)
+        self._routes = {pair: schedules.routes(scenario, *pair) for pair in pairs}
+
+        for (sender, receiver), routes in self._routes.items():
+            station, port = self.terminals[sender - 1], self._port(sender, receiver)
+            changes = schedules.link_changes(scenario, sender, receiver)
+            station.call("set_routes", port, False, np.array(routes))
+            station.call("set_link_states", port, np.array(changes))
+            if schedules.is_ever_looped(changes):  # halfway, so the echo takes a one-way delay
+                echo = schedules.Route(0.0, math.inf, routes[0].delay_s)
+                station.call("set_routes", port, True, np.array([echo]))
+
+        faults = self._source.faults if isinstance(self._source, Line) else []
+        first_fault_s = min((fault.inception_s for fault in faults), default=0.0)
+        omega = 2 * math.pi * scenario.setting("nominal_hz")
+        for station, terminal in zip(self.terminals, scenario.terminals, strict=True):
+            station.call(
+                "set_adc_health", np.array(schedules.adc_changes(scenario, station.number))
+            )
+            if ct := terminal.ct:
+                flux_rate = omega * ct.burden / (math.sqrt(2) * ct.knee_pu * COUNTS_PER_PU_CURRENT)
+                gain = omega / (flux_rate / ct.burden * _SATURATED_REACTANCE)
+                station.call("set_transformers", first_fault_s, ct.remanence, flux_rate, gain)
+
+    def _switch_power(self) -> float:
+        """Switch the terminals that are due on or off. Returns when the next one is."""
+        next_s = math.inf
+        for station in self.terminals:
+            number = station.number
+            for t_s, on in self._power_changes[number][self._power_changes_done[number] :]:
+                if t_s > self._elapsed_s:
+                    next_s = min(next_s, t_s)
+                    break
+                self._power_changes_done[number] += 1
+                if on:
+                    station.power_up(self.scenario.settings_of(number))
+                else:
+                    station.power_down()
+        return next_s
+
+    def _run_to(self, until_s: float) -> None:
+        first = math.floor(self._elapsed_s / WAVEFORM_STEP_S) - 1
+        last = math.ceil(until_s / WAVEFORM_STEP_S) + 1
+        t_s = np.arange(first, last + 1, dtype=np.float64) * WAVEFORM_STEP_S
+        waveforms = self._source(t_s if isinstance(self._source, Line) else t_s + self._begin_s)
+        for station, channels in zip(self.terminals, waveforms, strict=True):
+            station.call("extend_waveforms", first, channels.T * _COUNTS_PER_PU)
+
+        self._world.advance(until_s, self._look_ahead(until_s))
+        self._elapsed_s = until_s
+
+        changes = [station.catch_up(self.now_s) for station in self.terminals]
+        samples = [station.take("samples") for station in self.terminals]
+        sent = {
+            (sender, receiver): self.terminals[sender - 1].take(
+                "serial", self._port(sender, receiver)
+            )
+            for sender, receiver in self._routes
+        }
+        if self._monitor:
+            self._monitor.absorb(self.now_s, changes, samples, sent)
+
+    def _look_ahead(self, until_s: float) -> float:
+        """Tell each terminal how far it may lead its peers. Returns the threads' stride, or 0."""
+        frame_s = 0.01  # a frame begun before now keeps the delay that it had then
+        leads_s = {}
+        for (sender, receiver), routes in self._routes.items():
+            delay_s = schedules.least_delay_s(routes, self._elapsed_s - frame_s, until_s)
+            jitter_s = self.scenario.link(sender, receiver).jitter_us / 1e6
+            leads_s[sender, receiver] = lead_s = max(0.0, (delay_s - jitter_s) * 0.999)
+            self.terminals[receiver - 1].call("set_lead", self._port(receiver, sender), lead_s)
+        stride_s = min(leads_s[a, b] + leads_s[b, a] for a, b in leads_s) / 4
+        return min(stride_s, _MOST_STRIDE_S) if self._threads and stride_s >= _LEAST_STRIDE_S else 0
+
+    def _read(self, numbers: Iterable[int], block: Block) -> dict[int, dict[str, Any]]:
+        """A block of each of these terminals that answers."""
+        received = dict.fromkeys(numbers, b"")
+        if not received:
+            return {}
+        fork = self.fork(record=False)
+        count = math.ceil(len(block) / DATA_WORDS)
+        for number in received:
+            frame = request(Command.READ, block.address, [count - 1], _READ_TAG)
+            fork.terminals[number - 1].host.send(frame)
+
+        found: dict[int, dict[str, Any]] = {}
+        while len(found) < len(received) and fork.now_s < self.now_s + _READ_TIMEOUT_S:
+            fork.advance(2e-3)
+            for number in received:
+                received[number] += fork.terminals[number - 1].host.receive()
+                answers = [a for a in replies(received[number]) if a.tag == _READ_TAG]
+                if len(answers) == count:
+                    found[number] = block.decode([word for a in answers for word in a.data])
+        return found
+
+
+def simulate(
+    scenario: Scenario,
+    *,
+    source: Source | None = None,
+    begin_s: float = 0.0,
+    progress: Callable[[float], None] | None = None,
+    threads: bool = True,
+    waves: Waves | None = None,
+) -> Result:
+    """Run a scenario to its end. The options are those of `Simulation`."""
+    simulation = Simulation(scenario, source=source, begin_s=begin_s, threads=threads, waves=waves)
+    simulation.advance(scenario.duration_s, progress)
+    return simulation.result()
