@@ -112,7 +112,7 @@ class Atan2(wiring.Component):
         with m.Elif(self.i.valid | ~loading):
             m.d.sync += [loading.eq(0), step.eq(step + 1), self.o.valid.eq(step == _PASSES)]
             m.d.sync += y.eq(_add_or_subtract(y[:-1], y_term, turn_back) << 1)
-            with m.If(step <= _X_PASSES):
+            with m.If(step.matches(*range(len(x_terms)))):
                 m.d.sync += x.eq(_add_or_subtract(x, Value.cast(x_term), Mux(loading, left, below)))
             with m.If(turn_back):
                 m.d.sync += angle.eq(wrapped(angle + angle_term, _ANGLE_BITS))

@@ -1,19 +1,21 @@
 """Phasors from samples."""
 
-import cmath
+import math
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux, Signal, signed
+from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
+from ..block_ram import BlockRAM
 from ..formats import PHASES, SAMPLES_PER_CYCLE
 from ..sampling.sample import SAMPLE, SAMPLE_BITS
-from .fixed import complex_layout
 
 INDEX_BITS = exact_log2(SAMPLES_PER_CYCLE)
+INDICES = range(SAMPLES_PER_CYCLE)
+QUARTER = SAMPLES_PER_CYCLE // 4
 
 RESULT = data.StructLayout(
     {"re": signed(32), "im": signed(32), "mean": signed(32), "mean_square": signed(32)}
@@ -56,22 +58,18 @@ class DFT(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.history = history = Memory(
-            shape=SAMPLE, depth=len(PHASES) * SAMPLES_PER_CYCLE, init=[]
-        )
-        m.submodules.twiddles = twiddles = self._twiddles()
+        m.submodules.history = history = BlockRAM(SAMPLE, len(PHASES) * SAMPLES_PER_CYCLE)
 
-        store = history.write_port()
         storing_phase = Signal(range(len(PHASES)))
         m.d.comb += [
             self.samples.ready.eq(1),
-            store.addr.eq(Cat(self.index, storing_phase)),
-            store.data.eq(self.samples.payload),
-            store.en.eq(self.samples.valid),
+            history.write_address.eq(Cat(self.index, storing_phase)),
+            history.write_data.eq(self.samples.payload),
+            history.write.eq(self.samples.valid),
         ]
-        with m.If(self.start | (store.en & (storing_phase == len(PHASES) - 1))):
+        with m.If(self.start | (history.write & (storing_phase == len(PHASES) - 1))):
             m.d.sync += storing_phase.eq(0)
-        with m.Elif(store.en):
+        with m.Elif(history.write):
             m.d.sync += storing_phase.eq(storing_phase + 1)
 
         # A term takes three clocks, with a flag for each: fetch, multiply, add.
@@ -80,13 +78,7 @@ class DFT(wiring.Component):
         channel = Signal(range(2 * len(PHASES)))
         is_current, phase = channel[0], channel[1:]
 
-        sample, twiddle = history.read_port(), twiddles.read_port()
-        m.d.comb += [
-            sample.addr.eq(Cat(k, phase)),
-            sample.en.eq(fetching & ~store.en),  # never both at once, so the RAM needs no bypass
-            twiddle.addr.eq(k),
-            twiddle.en.eq(fetching),
-        ]
+        m.d.comb += history.read_address.eq(Cat(k, phase))
         m.d.sync += [multiplying.eq(fetching), adding.eq(multiplying)]
         with m.If(fetching):
             m.d.sync += [k.eq(k + 1), fetching.eq(k != SAMPLES_PER_CYCLE - 1)]
@@ -105,23 +97,31 @@ class DFT(wiring.Component):
             m.d.sync += [fetching.eq(1), multiplying.eq(0), adding.eq(0)]
 
         x = Signal(signed(SAMPLE_BITS))
-        m.d.comb += x.eq(Mux(is_current, sample.data.current, sample.data.voltage))
+        m.d.comb += x.eq(Mux(is_current, history.read_data.current, history.read_data.voltage))
         clear = fetching & ~multiplying
 
-        for name, factor in {
-            "re": twiddle.data.re,
-            "im": twiddle.data.im,
-            "mean_square": x,
-        }.items():
-            product = Signal(signed(2 * SAMPLE_BITS), name=f"{name}_term", reset_less=True)
-            total = Signal(signed(len(product) + INDEX_BITS), name=f"{name}_sum", reset_less=True)
+        def mean_product(name: str, factor: Value, negative: range = range(0)) -> None:
+            """Σ ±x·factor / 64, with the minus sign for the k in `negative`.
+
+            The sum is held complemented while those terms are added, as ~(~a + b) = a − b.
+            """
+            term = Signal(signed(2 * SAMPLE_BITS), name=f"{name}_term", reset_less=True)
+            total = Signal(signed(len(term) + INDEX_BITS), name=f"{name}_sum", reset_less=True)
+            half = SAMPLES_PER_CYCLE // 2  # starting from this makes the division round
+            last_of_a_sign = [n for n in INDICES if (n in negative) != (n + 1 in negative)]
+            flip = k.matches(*(n + 2 for n in last_of_a_sign))  # k is two ahead of the adder
+
             with m.If(multiplying):
-                m.d.sync += product.eq(x * factor)
+                m.d.sync += term.eq(x * factor)
             with m.If(clear):
-                m.d.sync += total.eq(SAMPLES_PER_CYCLE // 2)  # so that the division rounds
+                m.d.sync += total.eq(~half if 0 in negative else half)
             with m.Elif(adding):
-                m.d.sync += total.eq(total + product)
+                m.d.sync += total.eq(Mux(flip, ~(total + term), total + term))
             m.d.comb += self.results.payload[name].eq(total.shift_right(INDEX_BITS))
+
+        mean_product("re", self._abs_cos(m, "cos", k), negative=range(QUARTER, 3 * QUARTER))
+        mean_product("im", self._abs_cos(m, "sin", k ^ QUARTER), negative=range(2 * QUARTER))
+        mean_product("mean_square", x)
 
         x_sum = Signal(signed(SAMPLE_BITS + INDEX_BITS), reset_less=True)
         with m.If(clear):
@@ -131,14 +131,18 @@ class DFT(wiring.Component):
         m.d.comb += self.results.payload.mean.eq(x_sum)
         return m
 
-    def _twiddles(self) -> Memory:
-        exact = (
-            cmath.rect(self.AMPLITUDE, -cmath.tau * k / SAMPLES_PER_CYCLE)
-            for k in range(SAMPLES_PER_CYCLE)
-        )
-        return Memory(
-            shape=complex_layout(SAMPLE_BITS),
-            depth=SAMPLES_PER_CYCLE,
-            init=[{"re": round(w.real), "im": round(w.imag)} for w in exact],
+    def _abs_cos(self, m: Module, name: str, k: Value) -> Signal:
+        """AMPLITUDE·|cos(2πk/64)|, a clock later, from a quarter wave."""
+        wave = [self.AMPLITUDE * math.cos(math.tau * n / SAMPLES_PER_CYCLE) for n in range(QUARTER)]
+        m.submodules[name] = table = Memory(
+            shape=SAMPLE_BITS - 1,
+            depth=QUARTER,
+            init=map(round, wave),
             attrs={"rom_style": "logic"},
         )
+        entry = table.read_port(domain="comb")
+        within, rising = k[: INDEX_BITS - 2], k[INDEX_BITS - 2]
+        result = Signal(signed(SAMPLE_BITS), name=f"abs_{name}", reset_less=True)
+        m.d.comb += entry.addr.eq(Mux(rising, -within, within))
+        m.d.sync += result.eq(Mux(rising & (within == 0), 0, entry.data))
+        return result

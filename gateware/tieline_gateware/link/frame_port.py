@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Signal
+from amaranth.hdl import Cat, Module, ResetInserter, Signal, Value
 from amaranth.lib import crc, stream, wiring
-from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from ..block_ram import BlockRAM
 from .channel import ByteChannel
 from .frames import BODY_BYTES, START
 
@@ -30,6 +30,17 @@ _SERIAL_CRC = crc.Algorithm(
     reflect_input=False,
     reflect_output=False,
 )(data_width=1)
+
+
+def _serial_crc(m: Module, name: str) -> tuple[crc.Processor, Signal]:
+    """A processor, and a reset for it, which is smaller than its own `start`."""
+    processor, restart = _SERIAL_CRC.create(), Signal(name=f"restart_{name}")
+    m.submodules[name] = ResetInserter(restart)(processor)
+    return processor, restart
+
+
+def _in_word(offset: Value, first_byte: int) -> Value:
+    return offset[2:] == first_byte // WORD_BYTES
 
 
 class FramePort(wiring.Component):
@@ -71,10 +82,7 @@ class FramePort(wiring.Component):
         m = Module()
         self._transmit(m)
 
-        # The slot being written is never one being read, so the RAM needs no bypass.
-        m.submodules.queue = queue = Memory(
-            shape=8, depth=_SLOTS * _SLOT_BYTES, init=[], attrs={"no_rw_check": 1}
-        )
+        m.submodules.queue = queue = BlockRAM(8, _SLOTS * _SLOT_BYTES)
         write_slot, read_slot = Signal(range(_SLOTS)), Signal(range(_SLOTS))
         self._receive(m, queue, write_slot, read_slot)
         self._deliver(m, queue, write_slot, read_slot)
@@ -83,26 +91,22 @@ class FramePort(wiring.Component):
     def _transmit(self, m: Module) -> None:
         """Words from `tx` into a buffer, and from there to the channel."""
         wire = self.channel.tx
-        m.submodules.tx_crc = check = _SERIAL_CRC.create()
-        m.submodules.buffer = buffer = Memory(
-            shape=8, depth=_SENT_AT, init=[], attrs={"ram_style": "block"}
-        )
-        store, fetch = buffer.write_port(), buffer.read_port()
+        check, restart_check = _serial_crc(m, "tx_crc")
+        m.submodules.buffer = buffer = BlockRAM(8, _SENT_AT)
 
         offset, bit = Signal(range(_END + 1), name="tx_offset"), Signal(3, name="tx_bit")
         sent_at = Signal.like(self.now, reset_less=True)
         m.d.comb += [
-            store.addr.eq(offset),
-            store.data.eq(self.tx.payload.word_select(offset[:2], 8)),
-            fetch.addr.eq(offset),
-            fetch.en.eq(0),
+            buffer.write_address.eq(offset),
+            buffer.write_data.eq(self.tx.payload.word_select(offset[:2], 8)),
+            buffer.read_address.eq(offset),
         ]
 
         with m.FSM(name="tx"):
             with m.State("FILL"):
                 m.d.comb += [
                     self.tx_idle.eq(offset == 0),
-                    store.en.eq(self.tx.valid),
+                    buffer.write.eq(self.tx.valid),
                     self.tx.ready.eq(offset[:2] == WORD_BYTES - 1),
                 ]
                 m.d.sync += wire.payload.eq(START)
@@ -113,7 +117,7 @@ class FramePort(wiring.Component):
                         m.next = "START"
 
             with m.State("START"):
-                m.d.comb += [wire.valid.eq(1), fetch.en.eq(1), check.start.eq(1)]
+                m.d.comb += [wire.valid.eq(1), restart_check.eq(1)]
                 m.d.sync += sent_at.eq(self.now)
                 with m.If(wire.ready):
                     m.next = "SHIFT"
@@ -121,38 +125,37 @@ class FramePort(wiring.Component):
             with m.State("SHIFT"):
                 next_bit = Signal()
                 m.d.comb += [check.valid.eq(1), check.data.eq(next_bit)]
-                with m.If(offset < _SENT_AT):
-                    m.d.comb += next_bit.eq(fetch.data.bit_select(bit, 1))
-                with m.Elif(offset < _CRC):
+                with m.If(_in_word(offset, _SENT_AT)):
                     m.d.comb += next_bit.eq(sent_at[0])
                     m.d.sync += sent_at.eq(sent_at >> 1)
-                with m.Else():
+                with m.Elif(_in_word(offset, _CRC)):
                     # Fed its own top bit, a CRC register only shifts.
                     m.d.comb += [next_bit.eq(check.crc[-1]), check.data.eq(~next_bit)]
+                with m.Else():
+                    m.d.comb += next_bit.eq(buffer.read_data.bit_select(bit, 1))
                 m.d.sync += wire.payload.eq(Cat(wire.payload[1:], next_bit))
                 m.d.sync += Cat(bit, offset).eq(Cat(bit, offset) + 1)
                 with m.If(bit.all()):
                     m.next = "OFFER"
 
             with m.State("OFFER"):
-                m.d.comb += [wire.valid.eq(1), fetch.en.eq(1)]
+                m.d.comb += wire.valid.eq(1)
                 with m.If(wire.ready & (offset == _END)):
                     m.d.sync += offset.eq(0)
                     m.next = "FILL"
                 with m.Elif(wire.ready):
                     m.next = "SHIFT"
 
-    def _receive(self, m: Module, queue: Memory, write_slot: Signal, read_slot: Signal) -> None:
+    def _receive(self, m: Module, queue: BlockRAM, write_slot: Signal, read_slot: Signal) -> None:
         """Bytes from the channel into a slot of the queue, with the stamp in place of the CRC."""
         wire = self.channel.rx
-        m.submodules.rx_crc = check = _SERIAL_CRC.create()
-        store = queue.write_port()
+        check, restart_check = _serial_crc(m, "rx_crc")
 
         offset, bit = Signal(range(_SLOT_BYTES), name="rx_offset"), Signal(3, name="rx_bit")
         started_at = Signal.like(self.now, reset_less=True)
         m.d.comb += [
-            store.addr.eq(Cat(offset, write_slot)),
-            store.data.eq(wire.payload),
+            queue.write_address.eq(Cat(offset, write_slot)),
+            queue.write_data.eq(wire.payload),
             check.data.eq(wire.payload.bit_select(bit, 1)),
         ]
         with m.If(self.channel.rx_start):
@@ -166,7 +169,11 @@ class FramePort(wiring.Component):
                     m.next = "STAMP"
 
             with m.State("STAMP"):
-                m.d.comb += [store.en.eq(1), store.data.eq(started_at[:8]), check.start.eq(1)]
+                m.d.comb += [
+                    queue.write.eq(1),
+                    queue.write_data.eq(started_at[:8]),
+                    restart_check.eq(1),
+                ]
                 m.d.sync += [started_at.eq(started_at >> 8), offset.eq(offset + 1)]
                 with m.If(offset[:2] == WORD_BYTES - 1):
                     m.d.comb += wire.ready.eq(1)
@@ -176,7 +183,7 @@ class FramePort(wiring.Component):
             with m.State("BODY"):
                 m.d.comb += wire.ready.eq(bit.all())
                 with m.If(wire.valid):
-                    m.d.comb += [check.valid.eq(1), store.en.eq(offset < _CRC)]
+                    m.d.comb += [check.valid.eq(1), queue.write.eq(~_in_word(offset, _CRC))]
                     m.d.sync += Cat(bit, offset).eq(Cat(bit, offset) + 1)
                 with m.If(wire.valid & wire.ready & (offset == _END - 1)):
                     m.next = "CHECK"
@@ -191,17 +198,15 @@ class FramePort(wiring.Component):
                     m.d.sync += write_slot.eq(next_slot)
                 m.next = "HUNT"
 
-    def _deliver(self, m: Module, queue: Memory, write_slot: Signal, read_slot: Signal) -> None:
+    def _deliver(self, m: Module, queue: BlockRAM, write_slot: Signal, read_slot: Signal) -> None:
         """Checked frames from the queue to `rx`."""
-        # Synthesis honours no_rw_check only where it merges the register into the port itself.
-        fetch = queue.read_port(domain="comb")
-        fetched, arriving = Signal(8, reset_less=True), Signal()
+        arriving = Signal()
         offset = Signal(range(_SLOT_BYTES), name="read_offset")
-        m.d.comb += fetch.addr.eq(Cat(offset, read_slot))
-        m.d.sync += [fetched.eq(fetch.data), arriving.eq(0)]
+        m.d.comb += queue.read_address.eq(Cat(offset, read_slot))
+        m.d.sync += arriving.eq(0)
 
         with m.If(arriving):
-            m.d.sync += self.rx.payload.eq(Cat(self.rx.payload[8:], fetched))
+            m.d.sync += self.rx.payload.eq(Cat(self.rx.payload[8:], queue.read_data))
 
         with m.If(self.rx.valid):
             with m.If(self.rx.ready):
