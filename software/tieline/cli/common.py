@@ -70,3 +70,12 @@ def prepare_folder(folder: Path) -> None:
         raise BadInput(f"cannot make the folder {folder}: {error.strerror}") from None
     if not os.access(folder, os.W_OK):
         raise BadInput(f"cannot write to the folder {folder}")
+
+
+def number_pair(option: str, text: str) -> tuple[float, float]:
+    """The value of an option such as `--window 1,2.5`."""
+    try:
+        first, second = map(float, text.split(","))
+    except ValueError:
+        raise BadInput(f"{option} takes two numbers with a comma between, not {text!r}") from None
+    return first, second

@@ -1,0 +1,49 @@
+"""The differential element's static characteristic, to hold the gateware's trips against.
+
+    trip when |ΣI|² > k·Σr(I) + 2P²,   k = 2 for two ends and 4/3 for three
+    r(I) = S1²·|I|² below the breakpoint, and S2²·(|I|² − BP²) + S1²·BP² above it
+
+The gateware adds restraint for clock uncertainty and distortion, which is not here.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.optimize import brentq
+
+from tieline_sim.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Characteristic:
+    """`currents` are phasors in pu, into the line, with the terminals along the first axis."""
+
+    pickup_pu: float
+    slope1: float
+    slope2: float
+    breakpoint_pu: float
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        return cls(*map(scenario.setting, ("pickup_pu", "slope1", "slope2", "breakpoint_pu")))
+
+    def operate_pu(self, currents: ArrayLike) -> NDArray[np.float64]:
+        return abs(np.sum(currents, axis=0))
+
+    def restraint_pu(self, currents: ArrayLike) -> NDArray[np.float64]:
+        """What `operate_pu` must exceed."""
+        squares = abs(np.asarray(currents)) ** 2
+        below = np.minimum(squares, self.breakpoint_pu**2)
+        terms = self.slope1**2 * below + self.slope2**2 * (squares - below)
+        k = 2 if len(squares) == 2 else 4 / 3
+        return np.sqrt(k * terms.sum(axis=0) + 2 * self.pickup_pu**2)
+
+    def ratio(self, currents: ArrayLike) -> NDArray[np.float64]:
+        """Operate over restraint: above 1 is a trip."""
+        return self.operate_pu(currents) / self.restraint_pu(currents)
+
+    def threshold_pu(self, through_pu: float = 0.0) -> float:
+        """The infeed at one of two ends that just trips, on top of a through-current."""
+        return brentq(lambda pu: self.ratio([through_pu + pu, -through_pu]) - 1, 0, 1e4)

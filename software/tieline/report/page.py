@@ -1,0 +1,67 @@
+"""What all reports share: the templates, the look of the plots, and their size."""
+
+import math
+from typing import Any
+
+import jinja2
+import numpy as np
+import plotly.graph_objects as go
+from markupsafe import Markup
+from numpy.typing import NDArray
+from plotly.offline import get_plotlyjs
+
+INK, FAINT, GRID, ALERT = "#1c2733", "#8793a1", "#e7ebf0", "#c62f3e"
+PHASE_COLOURS = ("#d9822b", "#2a9d8f", "#5560c9")
+TERMINAL_COLOURS = ("#1f6fb5", "#b5448c", "#5b8c2a")
+
+_MOST_POINTS = 4000
+_AXIS = {"gridcolor": GRID, "zerolinecolor": GRID, "linecolor": FAINT, "automargin": True}
+_LOOK = go.layout.Template(
+    layout={
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
+        "margin": {"l": 60, "r": 20, "t": 30, "b": 45},
+        "plot_bgcolor": "white",
+        "xaxis": _AXIS,
+        "yaxis": _AXIS,
+        "colorway": TERMINAL_COLOURS,
+        "legend": {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"},
+    }
+)
+_CONTROLS = {
+    "displaylogo": False,
+    "modeBarButtons": [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
+}
+
+
+def render(template: str, **content: Any) -> str:
+    """A page. All text is escaped, and `figure | plot` draws a figure."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.filters |= {"plot": _plot, "figure": figure}
+    return environment.get_template(template).render(plotly=Markup(get_plotlyjs()), **content)
+
+
+def figure(value: float | None, unit: str = "") -> str:
+    """A measurement to three digits, or a dash if there is none."""
+    if value is None or math.isnan(value):
+        return "–"
+    return f"{value:,.0f} {unit}".strip() if abs(value) >= 1000 else f"{value:.3g} {unit}".strip()
+
+
+def thinned(x: NDArray[Any], y: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    """A curve with a bounded number of points, among them every peak and trough."""
+    width = math.ceil(2 * len(x) / _MOST_POINTS)
+    if width <= 2:
+        return {"x": x, "y": y}
+    buckets = np.nan_to_num(np.pad(y, (0, -len(y) % width), mode="edge")).reshape(-1, width)
+    extremes = np.array([buckets.argmin(axis=1), buckets.argmax(axis=1)])
+    kept = np.unique(np.minimum(extremes + width * np.arange(len(buckets)), len(y) - 1))
+    return {"x": x[kept], "y": y[kept]}
+
+
+def _plot(drawing: go.Figure) -> Markup:
+    drawing.update_layout(template=_LOOK)
+    return Markup(drawing.to_html(config=_CONTROLS, include_plotlyjs=False, full_html=False))

@@ -1,0 +1,196 @@
+"""Plots of a run against time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from tieline_gateware.formats import COUNTS_PER_PU_CURRENT, PHASES
+from tieline_gateware.host.registers import Source
+from tieline_sim.results import Result
+
+from .page import ALERT, FAINT, INK, PHASE_COLOURS, TERMINAL_COLOURS, thinned
+from .story import Entry
+
+#: A run up to this long shows every sample. A longer one shows them around what happened.
+_ALL_SAMPLES_S = 6.5
+_BEFORE_S, _AFTER_S = 0.06, 0.2
+_MOST_MARKS = 20
+
+
+def timeline(result: Result, log: Sequence[Entry], moments_s: Sequence[float]) -> go.Figure:
+    """Currents, frequency, sync error and phase source, on one time axis."""
+    count = len(result.scenario.terminals)
+    heights = [*[130] * count, 170, 170, 100, 100]
+    drawing = make_subplots(
+        len(heights), 1, shared_xaxes=True, vertical_spacing=0.035, row_heights=heights
+    )
+    if result.simulated_s <= _ALL_SAMPLES_S:
+        spans_s = [(result.begin_s, result.end_s)]
+    else:
+        spans_s = [(t_s - _BEFORE_S, t_s + _AFTER_S) for t_s in moments_s[:_MOST_MARKS]]
+        _add_envelopes(drawing, result)
+    _add_currents(drawing, result, spans_s)
+    _add_frequency(drawing, result, count + 1)
+    _add_sync_error(drawing, result, count + 2)
+    _add_clock_state(drawing, result, count + 3)
+
+    for entry in [entry for entry in log if entry.kind in ("event", "lock")][:_MOST_MARKS]:
+        _mark(drawing, entry.t_s, "lock" if entry.kind == "lock" else _short(entry.text))
+    drawing.update_xaxes(range=[result.begin_s, result.end_s])
+    drawing.update_xaxes(title="time, s", row=len(heights))
+    legend = {"y": 1.025}
+    return drawing.update_layout(height=sum(heights) + 200, legend=legend, margin={"t": 60})
+
+
+def close_up(result: Result, t_s: float) -> go.Figure:
+    """The currents at every terminal around one moment."""
+    count = len(result.scenario.terminals)
+    drawing = make_subplots(1, count, shared_yaxes=True, horizontal_spacing=0.04)
+    span_s = t_s - _BEFORE_S / 2, min(t_s + _AFTER_S * 0.75, result.end_s)
+    _add_currents(drawing, result, [span_s], side_by_side=True)
+    drawing.update_xaxes(range=span_s, matches="x")
+    return drawing.update_layout(height=270)
+
+
+def _add_currents(
+    drawing: go.Figure,
+    result: Result,
+    spans_s: Sequence[tuple[float, float]],
+    side_by_side: bool = False,
+) -> None:
+    trips = result.trips
+    for number, samples in enumerate(result.history.samples, 1):
+        place = {"row": 1, "col": number} if side_by_side else {"row": number, "col": 1}
+        shown = np.zeros(len(samples), bool)
+        for from_s, to_s in spans_s:
+            shown |= (from_s <= samples["t_s"]) & (samples["t_s"] <= to_s)
+        t_s = samples["t_s"][shown]
+        currents = (samples["currents"][shown] / COUNTS_PER_PU_CURRENT).astype(np.float32)
+        currents[np.diff(t_s, prepend=t_s[:1]) > 2e-3] = np.nan  # no line across a gap
+        for phase, values, colour in zip(PHASES, currents.T, PHASE_COLOURS, strict=True):
+            line = {"color": colour, "width": 1.5 if side_by_side else 0.8}
+            key = {"name": f"I{phase}", "legendgroup": phase, "showlegend": number == 1}
+            drawing.add_scatter(x=t_s, y=values, mode="lines", line=line, **key, **place)
+
+        own = [
+            t for t in trips if t.terminal == number and any(a <= t.t_s <= b for a, b in spans_s)
+        ]
+        if own:
+            drawing.add_scatter(
+                x=[trip.t_s for trip in own],
+                y=[0.0] * len(own),
+                hovertext=[f"phase {trip.phase.upper()}" for trip in own],
+                mode="markers",
+                marker={"symbol": "x", "size": 12, "color": ALERT, "line_color": "white"},
+                marker_line_width=1,
+                name="trip",
+                legendgroup="trip",
+                showlegend=not any(trace.name == "trip" for trace in drawing.data),
+                **place,
+            )
+        if side_by_side:
+            drawing.update_xaxes(title=f"terminal {number}: time, s", **place)
+            drawing.update_yaxes(title="current, pu", col=1)
+        else:
+            drawing.update_yaxes(title=f"terminal {number}<br>current, pu", **place)
+
+
+def _add_envelopes(drawing: go.Figure, result: Result) -> None:
+    for number in result.scenario.numbers:
+        peaks = thinned(result.rows.t_s, result.rows.peak_pu[:, number - 1])
+        drawing.add_scatter(
+            x=np.append(peaks["x"], peaks["x"][::-1]),
+            y=np.append(peaks["y"], -peaks["y"][::-1]),
+            fill="toself",
+            mode="none",
+            fillcolor="rgba(135, 147, 161, 0.35)",
+            name="peak of each cycle",
+            legendgroup="peak",
+            showlegend=number == 1,
+            row=number,
+            col=1,
+        )
+
+
+def _add_frequency(drawing: go.Figure, result: Result, row: int) -> None:
+    rows, place = result.rows, {"row": row, "col": 1}
+    if result.line:
+        grid = thinned(rows.t_s, result.line.grid.frequency_hz(rows.t_s - result.begin_s))
+        line = {"color": "#cdd4dc", "width": 6}
+        drawing.add_scatter(**grid, mode="lines", line=line, name="grid", **place)
+    for number in result.scenario.numbers:
+        for name, dash in (("clock", "solid"), ("measured", "dot")):
+            hz = rows[f"{name}_hz"][:, number - 1]
+            drawing.add_scatter(
+                **thinned(rows.t_s, np.where(hz > 0, hz, np.nan)),
+                mode="lines",
+                line={"color": TERMINAL_COLOURS[number - 1], "width": 1.3, "dash": dash},
+                name=f"terminal {number}" if name == "clock" else f"as {number} measures",
+                legendgroup=f"{name}{number}",
+                **place,
+            )
+    # Stepping the clock into lock would dwarf all that comes after.
+    settled_hz = rows.clock_hz[_after_lock(result, 0.02) & rows.locked.all(axis=1)]
+    drawing.update_yaxes(title="frequency, Hz", range=_around(settled_hz, 0.01), **place)
+
+
+def _add_sync_error(drawing: go.Figure, result: Result, row: int) -> None:
+    rows, place = result.rows, {"row": row, "col": 1}
+    drawing.add_scatter(
+        **thinned(rows.t_s, rows.sync_error_us),
+        mode="lines",
+        line={"color": INK, "width": 1.3},
+        name="sync error",
+        showlegend=False,
+        **place,
+    )
+    locked_us = rows.sync_error_us[_after_lock(result, 0) & rows.locked.all(axis=1)]
+    limits = _around(np.append(locked_us, -locked_us), 0.2)
+    drawing.update_yaxes(title="sync error, µs", range=limits, **place)
+
+
+def _add_clock_state(drawing: go.Figure, result: Result, row: int) -> None:
+    rows = result.rows
+    for k, colour in enumerate(TERMINAL_COLOURS[: len(result.scenario.terminals)]):
+        style = {
+            "mode": "lines",
+            "line": {"color": colour, "width": 1.6, "shape": "hv"},
+            "name": f"terminal {k + 1}",
+            "legendgroup": f"clock{k + 1}",
+            "showlegend": False,
+            "col": 1,
+        }
+        source = rows.source[:, k] - 0.1 * (k - 0.5)  # apart, so that each can be seen
+        drawing.add_scatter(**thinned(rows.t_s, source), row=row, **style)
+        drawing.add_scatter(**thinned(rows.t_s, rows.asymmetry_ms[:, k]), row=row + 1, **style)
+    names = {"tickvals": list(map(int, Source)), "ticktext": [s.name.lower() for s in Source]}
+    drawing.update_yaxes(title="phase source", range=[-0.4, 2.4], **names, row=row)
+    drawing.update_yaxes(title="asymmetry, ms", range=_around(rows.asymmetry_ms, 0.1), row=row + 1)
+
+
+def _after_lock(result: Result, seconds: float) -> np.ndarray:
+    return result.rows.t_s > (np.inf if result.lock_s is None else result.lock_s + seconds)
+
+
+def _around(values: np.ndarray, least_margin: float) -> list[float] | None:
+    """An axis range for these values, or None to leave it to the plot."""
+    if np.isnan(values).all():
+        return None
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    margin = max(0.15 * (high - low), least_margin)
+    return [low - margin, high + margin]
+
+
+def _short(text: str) -> str:
+    return text.split(":")[0].split(" for ")[0].split(" on ")[0]
+
+
+def _mark(drawing: go.Figure, t_s: float, label: str) -> None:
+    line = {"color": FAINT, "width": 1, "dash": "dot"}
+    drawing.add_shape(type="line", x0=t_s, x1=t_s, y0=0, y1=1, yref="paper", line=line)
+    font = {"size": 11, "color": "#5d6b7a"}
+    drawing.add_annotation(
+        x=t_s, y=1, yref="paper", yanchor="bottom", text=label, font=font, showarrow=False
+    )
