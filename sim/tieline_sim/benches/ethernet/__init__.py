@@ -1,0 +1,1 @@
+"""The Ethernet interface at its RGMII pins, against cocotbext-eth and Scapy."""
