@@ -1,0 +1,64 @@
+"""From a board to a bitstream."""
+
+import json
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from .board import Board
+from .fit import Fit, check_fit
+from .tools import run_tool
+
+#: Elaboration, synthesis, place and route, and packing.
+STEPS = 4
+
+_LOGS = {"top.rpt": "synthesis.log", "top.tim": "timing.log"}
+
+
+@dataclass(frozen=True)
+class Build:
+    """A bitstream that meets timing."""
+
+    bitstream: Path
+    fit: Fit
+
+
+def build(
+    board: Board,
+    out: Path,
+    on_step: Callable[[int], None] = lambda steps_done: None,
+) -> Build:
+    """Build into the folder `out`.
+
+    The tools' logs are left there whatever happens, but a bitstream only if it meets timing.
+    """
+    with tempfile.TemporaryDirectory(dir=out, prefix=f".{board.name}-") as scratch:
+        folder = Path(scratch)
+        try:
+            for steps_done, command in enumerate(prepare(board, folder), start=1):
+                on_step(steps_done)
+                run_tool(command, folder)
+        finally:
+            for made, kept in _LOGS.items():
+                if (folder / made).exists():
+                    (folder / made).replace(out / f"{board.name}-{kept}")
+        fit = check_fit(board, json.loads((folder / "report.json").read_bytes()))
+        suffix = board.family.bitstream_suffix
+        bitstream = (folder / f"top{suffix}").replace(out / f"{board.name}{suffix}")
+    on_step(STEPS)
+    return Build(bitstream, fit)
+
+
+def prepare(board: Board, folder: Path) -> list[list[str]]:
+    """Write the design and its constraints. Returns the commands that build it in that folder."""
+    plan = board.platform().prepare(
+        board.top(board.config),
+        emit_src=False,  # the same bitstream wherever the package is installed
+        synth_opts=board.family.synthesis_options,
+        # --freq times the clocks that have no constraint of their own.
+        nextpnr_opts=f"--freq {board.config.clock_hz / 1e6} --report report.json",
+    )
+    for name, content in plan.files.items():
+        (folder / name).write_text(content, encoding="utf-8")
+    return json.loads(plan.files["build_top.json"])["commands"]

@@ -1,0 +1,50 @@
+"""How a design fits its FPGA, from nextpnr's report."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from tieline_gateware.errors import CheckFailed
+
+from .board import Board
+
+#: Every clock must be able to run this much faster than it does.
+TIMING_MARGIN = 0.2
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`fmax_mhz` is that of the slowest clock among those that run at `clock_mhz`."""
+
+    logic_cells: int
+    logic_cells_available: int
+    multipliers: int
+    block_rams: int
+    clock_mhz: float
+    fmax_mhz: float
+
+
+def check_fit(board: Board, report: Mapping[str, Any]) -> Fit:
+    """Raises `CheckFailed` unless every clock has its margin."""
+    clock_mhz = board.config.clock_hz / 1e6
+    clocks = {name: (c["constraint"], c["achieved"]) for name, c in report["fmax"].items()}
+    for name, (wanted_mhz, achieved_mhz) in clocks.items():
+        needed_mhz = wanted_mhz * (1 + TIMING_MARGIN)
+        if achieved_mhz < needed_mhz:
+            raise CheckFailed(
+                f"{board.name} misses timing: clock {name} reaches {achieved_mhz:.2f} MHz, "
+                f"and needs {needed_mhz:.2f} MHz to have {TIMING_MARGIN:.0%} to spare"
+            )
+    core = [achieved for wanted, achieved in clocks.values() if abs(wanted - clock_mhz) < 0.01]
+    if not core:
+        raise CheckFailed(f"{board.name} was not timed: nextpnr found no {clock_mhz:g} MHz clock")
+
+    parts, family = report["utilization"], board.family
+    return Fit(
+        logic_cells=parts[family.logic_cell]["used"],
+        logic_cells_available=parts[family.logic_cell]["available"],
+        multipliers=parts[family.multiplier]["used"],
+        block_rams=parts[family.block_ram]["used"],
+        clock_mhz=clock_mhz,
+        fmax_mhz=round(min(core), 2),
+    )

@@ -1,0 +1,63 @@
+"""The iCEBreaker: an iCE40 UP5K at 12 MHz, for a line with two ends."""
+
+from typing import Any
+
+from amaranth.hdl import ClockSignal, Const, Elaboratable, Instance, Module
+from amaranth.lib import wiring
+from amaranth_boards.icebreaker import ICEBreakerPlatform
+
+from tieline_gateware.pins import RAM_PORT, Config
+from tieline_gateware.terminal import Terminal
+
+from . import pads
+from .board import ICE40, Board
+
+HEADER_PINS = pads.pmod_pins(links=1)
+
+#: LEDs 0 and 1 are on the main board, and the rest on its snap-off section.
+LEDS = ("alarm", "locked", "target", "armed", "testing")
+
+
+class SinglePortRam(wiring.Component):
+    """The terminal's 16K × 32 RAM, in two of the UP5K's four SPRAM blocks."""
+
+    def __init__(self) -> None:
+        super().__init__(RAM_PORT.flip())
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        for index, half in enumerate(("low", "high")):
+            m.submodules[half] = Instance(
+                "SB_SPRAM256KA",
+                i_CLOCK=ClockSignal(),
+                i_ADDRESS=self.address,
+                i_WREN=self.write,
+                i_MASKWREN=Const(0b1111),
+                i_DATAIN=self.write_data.word_select(index, 16),
+                o_DATAOUT=self.read_data.word_select(index, 16),
+                i_CHIPSELECT=Const(1),
+                i_STANDBY=Const(0),
+                i_SLEEP=Const(0),
+                i_POWEROFF=Const(1),  # active low
+            )
+        return m
+
+
+class Top(Elaboratable):
+    """The platform's own clock domain holds reset for 15 µs, until the block RAM can be read."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.terminal = terminal = Terminal(self._config, ram=SinglePortRam())
+        pads.connect_terminal(m, platform, terminal, HEADER_PINS, ICE40)
+        platform.add_resources(platform.break_off_pmod)
+        shown = pads.indicators(terminal)
+        for number, name in enumerate(LEDS):
+            pads.drive(m, platform.request("led", number, dir="-"), shown[name])
+        return m
+
+
+BOARD = Board("icebreaker", ICE40, ICEBreakerPlatform, Config(), Top, "ice40_generic")

@@ -1,0 +1,64 @@
+"""`tieline build`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tieline_boards import build as builder
+from tieline_boards import tools
+from tieline_boards.catalog import BOARDS, find_board
+
+from ..host.settings import load_settings
+from .common import (
+    DEFAULT_OUT,
+    JsonOption,
+    OutOption,
+    console,
+    prepare_folder,
+    print_json,
+    progress,
+)
+
+BakedSettingsOption = Annotated[
+    Path | None,
+    typer.Option("--settings", metavar="FILE", help="A TOML file of settings to power up with."),
+]
+ClockOnlyOption = Annotated[
+    bool, typer.Option("--clock-only", help="Leave out protection and the host port.")
+]
+
+
+def build(
+    board: Annotated[str, typer.Argument(metavar="BOARD", help=f"One of {', '.join(BOARDS)}.")],
+    settings: BakedSettingsOption = None,
+    clock_only: ClockOnlyOption = False,
+    program: Annotated[
+        bool, typer.Option("--program", help="Load the board, with openFPGALoader.")
+    ] = False,
+    out: OutOption = DEFAULT_OUT,
+    json: JsonOption = False,
+) -> None:
+    """Build a bitstream for a board. It must meet timing with 20 % to spare."""
+    chosen = find_board(board).configured(load_settings(settings) if settings else {}, clock_only)
+    if program:
+        tools.find_loader()
+    prepare_folder(out)
+    with progress(f"Building {board}, which takes a few minutes", builder.STEPS) as advance:
+        built = builder.build(chosen, out, advance)
+    if program:
+        with progress(f"Loading {board}"):
+            tools.load(chosen, built.bitstream)
+
+    fit = built.fit
+    if json:
+        print_json({"bitstream": str(built.bitstream.resolve()), **asdict(fit)})
+        return
+    console.print(
+        f"{built.bitstream} is {'loaded' if program else 'ready'}.\n"
+        f"{fit.logic_cells:,} of {fit.logic_cells_available:,} logic cells, "
+        f"{fit.multipliers} multipliers, {fit.block_rams} block RAMs.\n"
+        f"It runs at {fit.clock_mhz:g} MHz and could reach {fit.fmax_mhz:g} MHz.",
+        soft_wrap=True,
+    )
