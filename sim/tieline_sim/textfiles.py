@@ -5,6 +5,7 @@ import csv
 import math
 import re
 import tomllib
+import unicodedata
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -46,7 +47,7 @@ _WORDS = {
 }
 
 _LINE = re.compile(r"([^\r\n]*)(?:\r\n?|\n|\Z)")
-_COMMENT = re.compile(r'\s*"?(#|//)')
+_COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|//)')  # but not a spreadsheet's #REF!
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group} '’]\d{{3}})+(\{mark}\d*)?")
     for mark, group in (".,", ",.")
@@ -83,13 +84,14 @@ def _encoding(content: bytes) -> str:
             return encoding
     start = content[:200].rstrip(b"\0")
     even_zeros, odd_zeros = start[::2].count(0), start[1::2].count(0)
-    if abs(odd_zeros - even_zeros) > len(start) / 4:
+    if abs(odd_zeros - even_zeros) > len(start) / 8:
         return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        return max(_WORDS, key=lambda page: _bytes_in_words(content[:_SNIFFED_BYTES], page))
-    return "utf-8"
+    sample = content[:_SNIFFED_BYTES]
+    text = sample.decode("utf-8", errors="replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    if text.count("\ufffd") <= beyond_ascii / 4:  # a name may have been cut in mid-character
+        return "utf-8"
+    return max(_WORDS, key=lambda page: _bytes_in_words(sample, page))
 
 
 def _bytes_in_words(content: bytes, code_page: str) -> int:
@@ -118,7 +120,7 @@ def lines_of(text: str) -> Iterator[str]:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_TOML_BYTES)
+    text = re.sub("(?<=[=,])\xa0|\xa0(?==)", " ", read_text(path, MAX_TOML_BYTES))  # if pasted
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -155,7 +157,7 @@ class Table:
         if (stuck := np.flatnonzero(times[1:] <= times[:-1])).size:
             raise BadInput(
                 f"{self.where(stuck[0] + 1)}: the time does not rise; "
-                "are the rows out of order, or the times saved with too few digits?"
+                "it must be the first column, in order, and saved with all its digits"
             )
         unit = re.search(r"(?:^|[\W_])(ms|мс|[uµμ]s|мкс)\W*$", self.names[0].lower())
         unit_s = 1 if self.start or not unit else 1e-3 if unit[1] in ("ms", "мс") else 1e-6
@@ -178,10 +180,13 @@ def read_table(path: Path) -> Table:
     if not sample:
         raise BadInput(f"{path} has no rows with a time followed by numbers")
     first_line = min(sample)
+    first_time = sample[first_line][0]
+    while first_line > 1 and _lacks_only_its_time(_cells(top[first_line - 2], separator)):
+        first_line -= 1
     names = _header(top[: first_line - 1], separator, list(sample.values()))
     if len(names) > MAX_COLUMNS:
         raise BadInput(f"{path} has more than the limit of {MAX_COLUMNS} columns")
-    builder = _TableBuilder(path, names, _decimal_mark(sample.values()), sample[first_line][0])
+    builder = _TableBuilder(path, names, _decimal_mark(sample.values()), first_time)
     for number, line in islice(enumerate(lines_of(text), 1), first_line - 1, None):
         if not _COMMENT.match(line):
             builder.add(number, _cells(line, separator))
@@ -204,6 +209,13 @@ def _data_rows(lines: list[str], separator: str) -> dict[int, list[str]]:
         and (_is_number(row[0]) or _is_stamp(row[0]))
         and any(map(_is_number, row[1:]))
     }
+
+
+def _lacks_only_its_time(row: list[str]) -> bool:
+    """Whether a row is damaged data. A header may have numbers for names, but only whole ones."""
+    cells = [cell.strip() for cell in row[1:]]
+    numbers = all(map(_is_number, cells)) and not all(map(str.isdecimal, cells))
+    return numbers and not _COMMENT.match(row[0])
 
 
 def _header(lines: list[str], separator: str, data: list[list[str]]) -> tuple[str, ...]:
@@ -240,7 +252,7 @@ def _decimal_mark(rows: Iterable[list[str]]) -> str:
 
 def _number(cell: str, mark: str) -> float:
     """A cell's value, given the file's decimal mark. Raises ValueError if that leaves doubt."""
-    cell = " ".join(cell.split()).lstrip("'").replace("−", "-")
+    cell = " ".join(unicodedata.normalize("NFKC", cell).split()).lstrip("'").replace("−", "-")
     if cell.lower() in _MISSING:
         return math.nan
     if _GROUPED[mark].fullmatch(cell):

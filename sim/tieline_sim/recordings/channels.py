@@ -52,10 +52,9 @@ def _may_be_current(channel: Channel) -> bool:
 
 def require_currents(recording: Recording) -> None:
     """Refuse a recording in which no three channels could be the phase currents."""
-    count = sum(map(_may_be_current, recording.channels))
-    if count < 3:
+    if sum(map(_may_be_current, recording.channels)) < 3:
         raise BadInput(
-            f"{recording.path} has no {'three-phase set of ' if count else ''}currents; "
+            f"{recording.path} has no currents in three phases; "
             f"its analog channels are: {_listing(recording.channels)}"
         )
 

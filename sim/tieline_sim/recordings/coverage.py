@@ -14,8 +14,8 @@ from .traces import MAX_STEP_S, Span, Trace, overlaps, shared_spans
 #: A longer gap ends the replay: simulating a made-up current for longer tells nothing.
 MAX_GAP_S = 10.0
 
-#: Two cycles at 60 Hz. Less cannot be continued on both sides.
-SHORTEST_SPAN_S = 2 / 60 - 1e-6
+#: A cycle at 40 Hz. Less cannot be continued.
+SHORTEST_SPAN_S = 0.025
 #: At the ends, skew and a missing sample or two lose this much without it being worth a word.
 _TRIFLE_S = 2 * MAX_STEP_S
 _MAX_SPANS = 1000

@@ -53,6 +53,8 @@ def steady_hz(stretch: Stretch, at_s: float, side: Side = 1) -> float | None:
     The fit grows for as long as it stays as good, so it stops short of a fault.
     """
     room_s = stretch.span.to_s - at_s if side == 1 else at_s - stretch.span.from_s
+    if room_s < _SHORTEST_FIT_S:
+        return None
     t_s = at_s + side * np.arange(0, min(room_s, _SHORTEST_FIT_S * _LONGER_FITS[-1]), _FIT_STEP_S)
     pu = stretch(t_s)
     count = round(_SHORTEST_FIT_S / _FIT_STEP_S)

@@ -45,9 +45,7 @@ def survey(stretches: Sequence[Stretch]) -> Grid:
     places = [
         (stretch, at_s)
         for stretch in stretches
-        for at_s in np.arange(
-            stretch.span.from_s, stretch.span.to_s - _SURVEY_STEP_S + 1e-3, _SURVEY_STEP_S
-        )
+        for at_s in np.arange(*stretch.span, _SURVEY_STEP_S)
     ]
     grid_hz = None
     for stretch, at_s in places[:: len(places) // _PLACES_SURVEYED + 1]:
@@ -63,7 +61,7 @@ def opening_warnings(stretch: Stretch, opening: Cycle, grid: Grid) -> Iterator[s
     if grid.hz is None:
         yield "the currents hold no steady wave from 40 to 70 Hz; are these the right channels?"
     elif np.abs(opening.phasors_pu).max() > 0.2 and not steady_hz(stretch, opening.edge_s):
-        yield "the opening cycle is disturbed, and the lead-in repeats it; try another --window"
+        yield "the recording does not open with a steady wave, so the lead-in may not suit it"
 
 
 def disagreement_pu(traces: Sequence[Trace]) -> float:

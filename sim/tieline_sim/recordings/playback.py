@@ -124,7 +124,7 @@ def load_playback(
     stretches = [Stretch(traces, span) for span in spans]
     grid = diagnosis.survey(stretches)
     nominal_hz = 50 if (grid.hz or _declared_hz(near.recording)) < 55 else 60
-    require_two_cycles(near.recording.path, max(span.length_s for span in spans), nominal_hz)
+    require_two_cycles(near.recording.path, sum(span.length_s for span in spans), nominal_hz)
     rotation = grid.rotation or "abc"
     waveform = Waveform(stretches, grid.hz or nominal_hz)
 

@@ -159,7 +159,7 @@ def _moment(text: str, revision: int) -> str:
             day, month = month, day
         if year < 100:
             year += 1900 if year >= 70 else 2000
-        decimals = match[7][:9]
+        decimals = match[7][: 9 if len(match[7]) >= 9 else 6]
         with suppress(ValueError):
             moment = datetime(year, month, day, hour, minute, second)
     date = f"{moment:%m/%d}" if revision == 1991 else f"{moment:%d/%m}"

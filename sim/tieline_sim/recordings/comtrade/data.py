@@ -58,13 +58,11 @@ def channel_values(rows: Rows, config: Cfg, index: int) -> Floats:
     with np.errstate(invalid="ignore", over="ignore"):
         counts = raw.astype(np.float64)
         if config.ft == "BINARY" and config.rev_year == "1991":
-            counts = without_markers(without_minus_ones(counts))
+            counts = without_minus_ones(counts)
         elif raw.dtype.kind == "i":
             counts[raw == np.iinfo(raw.dtype).min] = np.nan
-        else:
-            counts = without_markers(counts)
         channel = config.analog_channels[index]
-        return channel.a * counts + channel.b
+        return channel.a * without_markers(counts) + channel.b
 
 
 def _binary_rows(path: Path, content: bytes, config: Cfg) -> Rows:

@@ -98,9 +98,10 @@ def _hidden_time(path: Path, t_s: Floats, stamps_s: Floats, warnings: list[str])
     steps_s = np.diff(t_s)
     # Where the rate changes, recorders differ on which of the two rates the step belongs to.
     shortest_s = np.minimum(steps_s, np.append(steps_s[0], steps_s[:-1]))
-    rounding_s = 3 * np.percentile(np.abs(np.diff(stamps_s) - steps_s), 90)
-    real = (np.abs(jumps_s) > np.maximum(shortest_s / 2, rounding_s)) & (jumps_s > -steps_s)
-    hidden_s[known[1:][real]] = (np.diff(stamps_s) - steps_s)[real].clip(-0.999 * steps_s[real])
+    stamped_s = np.diff(stamps_s)
+    noise_s = 3 * np.percentile(np.abs(stamped_s - steps_s)[stamped_s > 0], 80)
+    real = (np.abs(jumps_s) > np.maximum(shortest_s / 2, noise_s)) & (stamped_s > 0)
+    hidden_s[known[1:][real]] = (stamped_s - steps_s)[real]
     if (gaps := np.flatnonzero(hidden_s > 0)).size:
         first_s = t_s[np.searchsorted(known, gaps[0]) - 1] + hidden_s[: gaps[0]].sum()
         more = f", and {len(gaps) - 1} more" if len(gaps) > 1 else ""
