@@ -17,12 +17,17 @@ RAM_ADDRESS_BITS = 14
 
 @dataclass(frozen=True)
 class Config:
-    """What is fixed when a terminal is built. `settings` are those that it powers up with."""
+    """What is fixed when a terminal is built.
+
+    `settings` are those that it powers up with. `clock_only` leaves out protection and the host
+    port, for designs that want the sampling clock alone.
+    """
 
     clock_hz: int = 12_000_000
     links: int = 1
     network: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)
+    clock_only: bool = False
 
 
 ADC_PINS = wiring.Signature(

@@ -211,6 +211,8 @@ SETTINGS = Block(
              ip_address=True),
     Register("peer_ip_address", "The only source of sync frames on the network", "192.168.87.2",
              ip_address=True),
+    Register("ct_phase_error_deg", "By how much the ends' CTs may differ in phase", 0.0, (0, 10),
+             Q16, shared=True),
 )
 
 
@@ -218,7 +220,7 @@ def _link(prefix: str, which: str) -> list[Register]:
     return [
         Register(f"{prefix}round_trip_ms", f"Both delays of the {which} link", scale=MILLISECOND),
         Register(f"{prefix}asymmetry_ms", "Its outward delay less its inward", scale=MILLISECOND),
-        Register(f"{prefix}jitter_us", "Mean change of its delays from frame to frame",
+        Register(f"{prefix}jitter_us", "Mean change of its round trip between frames",
                  scale=MICROSECOND),
         Register(f"{prefix}offset_us", "How far this clock is ahead of its peer's",
                  scale=MICROSECOND),

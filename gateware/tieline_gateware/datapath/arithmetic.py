@@ -1,0 +1,127 @@
+"""What the adder and the multiplier do not do in one step."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from .control import Else, If, repeat, routine
+from .expressions import FRACTION, REAL, Expr, Value, Variable, expr, let, minimum, where
+from .state import Field, State
+
+RATIO_BITS = 25
+
+
+def ratio(numerator: Value, denominator: Expr) -> Expr:
+    """A quotient from 0 to ½, less than 2^-26 too low. Any larger one gives the highest result.
+
+    The denominator's word must be positive, and below 2^30.
+    """
+    return _divide(expr(numerator).converted(denominator.fraction).bits, denominator.bits)
+
+
+@routine
+def _divide(numerator: Expr, denominator: Expr) -> Expr:
+    remainder = let(minimum(numerator * 2, denominator))
+    quotient = let(0)
+    with repeat(RATIO_BITS):
+        left = let(remainder + remainder - denominator)
+        with If(left >= 0):
+            remainder.set(left)
+            quotient.set(quotient + quotient + 1)
+        with Else():
+            remainder.set(left + denominator)
+            quotient.set(quotient + quotient)
+    return (quotient << 31 - RATIO_BITS).reinterpreted(FRACTION)
+
+
+@routine
+def mean(total: Expr, count: Expr) -> Expr:
+    """total / count, for a count of one, two or three."""
+    return where(count == 1, total, where(count == 2, total / 2, total / 3))
+
+
+def root_bound(x: Expr) -> Expr:
+    """At least √x, and at most a quarter more for x from 1/256 to 1: the lower of two tangents."""
+    return minimum(x + 1 / 4, 4 * x + 1 / 16)
+
+
+@routine
+def sine(turns: Expr) -> Expr:
+    """The sine of an angle, within 2e-4."""
+    folded = where(abs(turns.bits >> 1) > 2**29, (2**31 - turns.bits), turns.bits)
+    x = let(folded.reinterpreted(FRACTION) * 4, REAL)  # quarter turns, from −1 to 1
+    square = let(x * x)
+    # Taylor's series, with the last coefficient set so that a quarter turn gives exactly 1.
+    c1, c3, c5 = ((math.pi / 2) ** n / math.factorial(n) for n in (1, 3, 5))
+    c7 = c1 - c3 + c5 - 1
+    return (((c5 - square * c7) * square - c3) * square + c1) * x
+
+
+@dataclass(frozen=True, eq=False)
+class Phasor:
+    """A complex value. Its parts are expressions, so use `kept` before using one twice."""
+
+    re: Expr
+    im: Expr
+
+    def __add__(self, other: Phasor) -> Phasor:
+        return Phasor(self.re + other.re, self.im + other.im)
+
+    def __sub__(self, other: Phasor) -> Phasor:
+        return Phasor(self.re - other.re, self.im - other.im)
+
+    def __neg__(self) -> Phasor:
+        return Phasor(-self.re, -self.im)
+
+    def __mul__(self, other: Phasor | Value) -> Phasor:
+        if isinstance(other, Phasor):
+            return Phasor(
+                self.re * other.re - self.im * other.im, self.re * other.im + self.im * other.re
+            )
+        return Phasor(self.re * other, self.im * other)
+
+    def plus_j(self, other: Phasor) -> Phasor:
+        """self + j·other"""
+        return Phasor(self.re - other.im, self.im + other.re)
+
+    def minus_j(self, other: Phasor) -> Phasor:
+        """self − j·other"""
+        return Phasor(self.re + other.im, self.im - other.re)
+
+    def dot(self, other: Phasor) -> Expr:
+        """Re(self·conj(other))"""
+        return self.re * other.re + self.im * other.im
+
+    def cross(self, other: Phasor) -> Expr:
+        """Im(self·conj(other))"""
+        return self.im * other.re - self.re * other.im
+
+    def squared(self) -> Expr:
+        """|self|²"""
+        return self.re.squared() + self.im.squared()
+
+    def kept(self) -> Phasor:
+        """Compute it now."""
+        return Phasor(let(self.re, REAL), let(self.im, REAL))
+
+
+class PhasorField(Field):
+    """A phasor in per unit, as a field of a `State`.
+
+    The real part is stored first, so a rotation of the field itself must be `kept` before it is
+    assigned.
+    """
+
+    words = 2
+
+    def __get__(self, state: State, owner: type) -> Phasor:
+        return Phasor(*self._parts(state))
+
+    def __set__(self, state: State, value: Phasor) -> None:
+        re, im = self._parts(state)
+        re.set(value.re)
+        im.set(value.im)
+
+    def _parts(self, state: State) -> list[Variable]:
+        return [Variable(self.cell(state, part), REAL) for part in range(2)]

@@ -1,0 +1,172 @@
+"""A program under construction: its steps, its routines, its ports and its RAM."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
+
+from amaranth.lib import enum
+
+
+class Op(enum.Enum, shape=5):
+    """What a step does with the accumulator `a` and its operand `m`."""
+
+    NOTHING = 0
+    LOAD = 1
+    ADD = 2  # sums wrap
+    SUBTRACT = 3
+    SUBTRACT_FROM = 4  # m − a
+    AND = 5
+    OR = 6
+    MINIMUM = 7
+    MAXIMUM = 8
+    ABSOLUTE = 9  # m − a if a is negative; m is 0
+    MULTIPLY_0 = 10  # a·m, wrapped
+    MULTIPLY_16 = 11  # a·m / 2^16, rounded and saturated
+    MULTIPLY_32 = 12  # a·m / 2^32, rounded
+    INDEX = 13  # later indexed operands lie m words further on
+    STORE = 14
+    INPUT = 15
+    OUTPUT = 16
+    SKIP = 17  # skips go forward only
+    SKIP_IF_ZERO = 18
+    SKIP_IF_NONZERO = 19
+    SKIP_IF_NEGATIVE = 20
+    SKIP_IF_NONNEGATIVE = 21
+    CALL = 22
+    RETURN = 23
+    BEGIN = 24  # go to the start of the set-up, or of a pass
+
+
+MULTIPLIES = {0: Op.MULTIPLY_0, 16: Op.MULTIPLY_16, 32: Op.MULTIPLY_32}
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A word of RAM. With a `pointer`, it lies that cell's value further on."""
+
+    address: int
+    pointer: Cell | None = None
+
+
+@dataclass(frozen=True)
+class Constant:
+    """A word of the table of constants, unsigned."""
+
+    word: int
+
+
+@dataclass(eq=False)
+class Port:
+    """A way in or out. With a `wait` it is a stream, and stalls for at most that many clocks."""
+
+    name: str
+    is_input: bool
+    wait: int | None
+    width: int = 32
+    init: int = 0
+
+
+@dataclass(eq=False)
+class Label:
+    """Where a skip lands. The label that ends an `If`'s body knows the `end` of its chain."""
+
+    end: Label | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    op: Op
+    operand: Any = None
+
+
+@dataclass(eq=False)
+class Routine:
+    name: str
+    code: list[Step | Label] = field(default_factory=list)
+
+
+RETURN = Step(Op.RETURN)
+
+_current: ContextVar[Program] = ContextVar("program")
+
+
+def current() -> Program:
+    """The program that equations are being added to."""
+    try:
+        return _current.get()
+    except LookupError:
+        raise RuntimeError("equations must be written inside `with Program():`") from None
+
+
+class Program:
+    """Equations in two parts: `setup()` runs once, then `each_pass()` runs for ever.
+
+    Declare state and ports, and write both parts, inside `with program:`. The first `reserved`
+    words of RAM are left for variables at fixed addresses.
+    """
+
+    def __init__(self, reserved: int = 0) -> None:
+        self.setup_routine = Routine("set-up")
+        self.pass_routine = Routine("pass")
+        self.ports: list[Port] = []
+        self.words = reserved
+        self.temporaries: set[Cell] = set()
+        self.compiled: dict[Hashable, Any] = {}
+        self._writing: list[Routine] = []
+        self._spare: list[Cell] = []
+
+    def __enter__(self) -> Program:
+        self._token = _current.set(self)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        _current.reset(self._token)
+
+    @contextmanager
+    def setup(self) -> Iterator[None]:
+        with self.writing(self.setup_routine, Step(Op.BEGIN, self.pass_routine)):
+            yield
+
+    @contextmanager
+    def each_pass(self) -> Iterator[None]:
+        with self.writing(self.pass_routine, Step(Op.BEGIN, self.pass_routine)):
+            yield
+
+    @contextmanager
+    def writing(self, routine: Routine, last: Step = RETURN) -> Iterator[None]:
+        """Send the steps of a block to `routine`."""
+        self._writing.append(routine)
+        yield
+        self._writing.pop().code.append(last)
+
+    @property
+    def code(self) -> list[Step | Label]:
+        """The steps of the routine being written."""
+        if not self._writing:
+            raise RuntimeError("equations must be written inside `setup()` or `each_pass()`")
+        return self._writing[-1].code
+
+    def emit(self, op: Op, operand: Any = None) -> None:
+        self.code.append(Step(op, operand))
+
+    def allocate(self, words: int = 1) -> int:
+        """The address of new words of RAM."""
+        self.words += words
+        return self.words - words
+
+    def temporary(self) -> Cell:
+        """A new cell that nothing outside the program reads."""
+        cell = Cell(self.allocate())
+        self.temporaries.add(cell)
+        return cell
+
+    @contextmanager
+    def scratch(self) -> Iterator[Cell]:
+        """A cell to hold part of one expression."""
+        cell = self._spare.pop() if self._spare else self.temporary()
+        yield cell
+        self._spare.append(cell)

@@ -1,0 +1,224 @@
+"""The board's side of the host protocol."""
+
+from collections.abc import Iterable, Sequence
+
+from ..datapath import (
+    Condition,
+    Elif,
+    Else,
+    Expr,
+    If,
+    Packed,
+    Plain,
+    State,
+    Variable,
+    Word,
+    any_of,
+    clamp,
+    leave,
+    leave_if,
+    let,
+    maximum,
+    pack,
+    routine,
+    total,
+)
+from ..formats import TICK_HZ
+from ..link.link import mirrored
+from ..link.mailbox import Inbox, Mailbox
+from ..memory_map import RETAINED
+from ..pins import RAM_ADDRESS_BITS, Config
+from ..sync.clock import BEATS_PER_CYCLE
+from .protocol import (
+    DATA_WORDS,
+    HOST_FRAME,
+    HOST_TIMEOUT_S,
+    HOST_VERSION,
+    Clear,
+    Command,
+    Refusal,
+)
+from .recorder import clear_record
+from .registers import INJECTION, SETTINGS, STAGING_ADDRESS, STATUS, Register, Route
+from .view import status
+
+TIMEOUT = round(HOST_TIMEOUT_S * TICK_HZ)
+#: Beats that a reply needs to leave, before a restart.
+RESTART_BEATS = 2
+
+_ADDRESS_STEP = DATA_WORDS << HOST_FRAME["address"].offset
+_TAG_AND_ADDRESS = -1 << HOST_FRAME["tag"].offset
+
+
+def word_limits(register: Register, config: Config) -> tuple[int, int] | None:
+    """What this build accepts in a register."""
+    return {
+        "terminals": (2, 1 + config.links),
+        "link_route": (0, Route.NETWORK if config.network else Route.SERIAL),
+    }.get(register.name, register.word_limits)
+
+
+def _words(address: int, count: int) -> list[Variable]:
+    return [Plain.at(address).word(index) for index in range(count)]
+
+
+class Requests(State):
+    """Carries out the requests that change something. Each is checked whole before it acts."""
+
+    refusal = Word()
+    culprit = Word()
+    restart_beats = Word()
+
+    def __init__(self, config: Config, inbox: Inbox, now: Expr) -> None:
+        self._config, self._now = config, now
+        self.request = Packed(HOST_FRAME, inbox.all_words())
+
+    @routine
+    def carry_out(self, command: Expr) -> None:
+        actions = {
+            Command.STAGE: self._stage,
+            Command.COMMIT: self._commit,
+            Command.INJECT: self._inject,
+            Command.RELEASE: self.release,
+            Command.CLEAR: self._clear,
+        }
+        for known, action in actions.items():
+            with If(command == known):
+                action()
+                leave()
+        self.refusal = Refusal.COMMAND
+
+    def _stage(self) -> None:
+        address = let(self.request.address)
+        self.refusal = Refusal.ADDRESS
+        leave_if(~any_of(address == start for start in range(0, SETTINGS.size, DATA_WORDS)))
+        staged = Plain.pointed_at(address + STAGING_ADDRESS)
+        for index, word in enumerate(self.request.data):
+            staged.word(index).set(word)
+        self.refusal = 0
+
+    def _commit(self) -> None:
+        staged = _words(STAGING_ADDRESS, SETTINGS.size)
+        self.refusal = Refusal.CHECKSUM
+        leave_if(total(staged) != self.request.data[0])
+        self._check(SETTINGS, staged)
+        live = _words(SETTINGS.address, len(SETTINGS))
+        changes = zip(SETTINGS, staged, live, strict=False)
+        with If(any_of(new != old for register, new, old in changes if register.restarts)):
+            self.restart_beats = RESTART_BEATS
+        for word, value in zip(live, staged, strict=False):
+            word.set(value)
+
+    def _inject(self) -> None:
+        self._check(INJECTION, self.request.data)
+        was_mirrored = let(mirrored())
+        for word, value in zip(
+            _words(INJECTION.address, DATA_WORDS), self.request.data, strict=True
+        ):
+            word.set(value)
+        status.injecting = status.testing = True
+        status.injected_at = self._now
+        with If(mirrored() != was_mirrored):
+            self.restart_beats = RESTART_BEATS
+
+    @routine
+    def release(self) -> None:
+        with If(mirrored()):
+            self.restart_beats = RESTART_BEATS
+        status.injecting = False
+
+    def _clear(self) -> None:
+        with If(self.request.data[0] & Clear.TARGETS != 0):
+            status.targets = 0
+        with If(self.request.data[0] & Clear.RECORDER != 0):
+            clear_record()
+
+    def _check(self, registers: Iterable[Register], words: Sequence[Expr]) -> None:
+        """Leave the routine, refusing, if any word is out of its register's range."""
+        self.refusal = Refusal.RANGE
+        for index, (register, word) in enumerate(zip(registers, words, strict=False)):
+            if limits := word_limits(register, self._config):
+                self.culprit = index
+                leave_if(clamp(word, *limits) != word)
+        self.refusal = self.culprit = 0
+
+
+class Server(State):
+    """Answers on one port: at most one frame a beat, so the schedule always has room for it."""
+
+    heard_at = Word()
+    header = Word()  # of the next reply in a burst
+    replies_due = Word()
+    stream_header = Word()
+    stream_beats = Word()  # between status blocks. 0 if there is no stream
+    stream_wait = Word()
+
+    def __init__(
+        self, mailbox: Mailbox, inbox: Inbox, requests: Requests, may_write: Condition, now: Expr
+    ) -> None:
+        self._mailbox, self._inbox, self._requests = mailbox, inbox, requests
+        self._may_write, self._now = may_write, now
+
+    @property
+    def has_work(self) -> Condition:
+        return self._mailbox.is_idle & (self._mailbox.has_frame | (self.replies_due != 0))
+
+    def beat(self) -> None:
+        with If(self._now - self.heard_at > TIMEOUT):
+            self.stream_beats = 0
+        self.stream_wait = maximum(self.stream_wait - 1, 0)
+        with If((self.stream_beats != 0) & (self.stream_wait == 0) & (self.replies_due == 0)):
+            self.stream_wait = self.stream_beats
+            self.header = self.stream_header
+            self.replies_due = STATUS.size // DATA_WORDS
+
+    @routine
+    def serve(self) -> None:
+        with If(self._mailbox.has_frame):
+            self._answer()
+        leave_if(self.replies_due == 0)
+        self._reply(self.header, Packed(HOST_FRAME, [self.header]).address)
+        self.header += _ADDRESS_STEP
+        self.replies_due -= 1
+
+    def _answer(self) -> None:
+        """Take a request. Leaves the routine unless a burst is to go on."""
+        requests, request, header = self._requests, self._requests.request, self._inbox.word(0)
+        self._mailbox.receive(self._inbox)
+        leave_if(request.sender != 0)  # a sync frame, which the link hears too
+        self.heard_at = self._now
+        with If(Packed(HOST_FRAME, [self.header]).command == Command.READ):
+            self.replies_due = 0
+        with If(self._may_write):
+            RETAINED.host_heard_at = self._now
+
+        command = let(request.command)
+        requests.refusal = requests.culprit = 0
+        with If(request.version != HOST_VERSION):
+            requests.refusal = Refusal.VERSION
+        with Elif(command == Command.READ):
+            self.header = header
+            self.replies_due = clamp(request.data[0], 0, 2**RAM_ADDRESS_BITS // DATA_WORDS) + 1
+        with Elif(command == Command.STREAM):
+            [address] = pack(HOST_FRAME, address=STATUS.address)
+            self.stream_header = header & (1 << HOST_FRAME["address"].offset) - 1 | address
+            self.stream_beats = clamp(request.data[0], 0, 2**16) * BEATS_PER_CYCLE
+            self.replies_due = self.stream_wait = 0
+        with Elif(self._may_write):
+            requests.carry_out(command)
+        with Else():
+            requests.refusal = Refusal.LOCKED
+
+        with If(requests.refusal != 0):
+            [refused] = pack(HOST_FRAME, version=HOST_VERSION, command=Command.REFUSED)
+            header.set(header & _TAG_AND_ADDRESS | refused)
+            request.data[0].set(requests.refusal)
+            request.data[1].set(requests.culprit)
+        with If((command != Command.READ) | (requests.refusal != 0)):
+            self._reply(header, let(self._inbox.address + 1))
+            leave()
+
+    @routine
+    def _reply(self, header: Expr, address: Expr) -> None:
+        data = Plain.pointed_at(address)
+        self._mailbox.send([header, *(data.word(index) for index in range(DATA_WORDS))])

@@ -1,0 +1,198 @@
+"""All that a terminal knows of one peer, and how a frame adds to it."""
+
+from ..datapath import (
+    Condition,
+    Elif,
+    Expr,
+    Flag,
+    If,
+    Packed,
+    Parts,
+    Plain,
+    State,
+    Word,
+    leave,
+    leave_if,
+    let,
+    maximum,
+    minimum,
+    routine,
+    where,
+)
+from ..formats import MILLISECOND, SAMPLE_NUMBER_BITS, SAMPLES_PER_CYCLE
+from ..history import HISTORY_CYCLES, History, OwnEntry
+from ..host.view import injection, link_status, settings, status
+from ..memory_map import PROPOSAL_RINGS
+from ..sync.clock import SampleClock, in_range
+from ..sync.loop_filter import LoopFilter
+from ..sync.proposals import Proposals
+from ..sync.stamps import Stamps
+from .frames import ASYMMETRY_TICKS, PROPOSAL_SAMPLE, SLOPE_TICKS, SYNC_FRAME, Rank
+from .mailbox import Inbox, Mailbox
+from .phasor_word import is_distorted, pack_phasor, unpack_phasor
+from .supervisor import Supervisor
+
+#: Two clocks are joined, and share their sample numbers, from when they are within the first of
+#: these until several frames in a row show them beyond the second: under half a cycle.
+JOINING_LEAD = MILLISECOND
+PARTING_LEAD = 6800 * MILLISECOND // 1000
+PARTING_FRAMES = 3
+
+#: Samples that a proposal loses before it is sent and after it is heard, and some to spare.
+PROPOSAL_OVERHEAD = 22
+MAX_LOOKAHEAD = 2 ** SYNC_FRAME["lookahead"].width - 1
+
+
+def mirrored() -> Condition:
+    """Whether the terminal is standing in for its own peer."""
+    condition: Condition = status.injecting & injection.mirror
+    return condition
+
+
+class Link(State):
+    """One link, from this terminal's side."""
+
+    heading = Parts(Plain, 3)  # the first words of the peer's last frame: see `peer`
+    peer_asymmetry = Word()
+    transfer_trip = Word()  # phases that the last two frames both asked for
+    centre_at = Word()  # of the peer's last window, in this terminal's time
+
+    joined = Flag()
+    strays = Word()
+    lookahead = Word()
+    steered_then = Word()  # this clock's corrections at the time of `lead`
+
+    source = Word()
+    verified = Flag()  # the currents have confirmed the asymmetry
+    looks_due = Word()  # cycles in which the currents must still be looked at, before a lock
+    senior = Flag()  # the peer's clock counts before this one
+    aligned = Flag()
+    locked = Flag()
+
+    def __init__(
+        self, index: int, mailbox: Mailbox, clock: SampleClock, history: History, digest: Expr
+    ) -> None:
+        self.index, self.mailbox, self.status = index, mailbox, link_status[index]
+        self._clock, self._history = clock, history
+        self.supervisor = Supervisor(mailbox, self.status, digest)
+        self.loop = LoopFilter(clock)
+        self.stamps = Stamps(self.loop, self.status)
+        self.proposals = Proposals(PROPOSAL_RINGS[1 + index])
+
+    @property
+    def peer(self) -> Packed:
+        return Packed(SYNC_FRAME, [word.value for word in self.heading])
+
+    @property
+    def lead(self) -> Expr:
+        """How much earlier than the peer this terminal last sampled, in ticks."""
+        lead: Expr = self.status.offset_us
+        return lead
+
+    @property
+    def error_bound(self) -> Expr:
+        return abs(self.lead) + self.loop.bound
+
+    @property
+    def agreed_lookahead(self) -> Expr:
+        return maximum(self.lookahead, self.peer.lookahead)
+
+    def unless_unused(self, condition: Condition) -> Condition:
+        """The condition, or true if this is a second link on a line with two ends."""
+        return (settings.terminals == 2) | condition if self.index else condition
+
+    @routine
+    def shift(self, deviation: Expr) -> None:
+        """Step the peer's crystal, and book the step to the asymmetry."""
+        self.loop.offset += deviation
+        self.status.offset_us -= deviation
+        self.status.asymmetry_ms -= 2 * deviation
+        self.stamps.forget_cycle()
+        self.stamps.usable = self.aligned = self.locked = False
+
+    @routine
+    def receive(self, inbox: Inbox) -> None:
+        """Take the next frame, if there is one."""
+        leave_if(~self.mailbox.has_frame)
+        self.mailbox.receive(inbox)
+        leave_if(~self._clock.awake)
+        *words, heard_at = inbox.all_words()
+        frame = Packed(SYNC_FRAME, words)
+        self.supervisor.screen(frame, heard_at, mirrored(), self.joined)
+
+        with If((frame.rank == Rank.FRESH) & (self.peer.rank != Rank.FRESH)):
+            self.stamps.started = False  # the peer has reset, and its time with it
+        self.transfer_trip = frame.trip & self.peer.trip
+        for kept, word in zip(self.heading, words, strict=False):
+            kept.value = word
+        with If(~frame.note_is_digest):
+            self.peer_asymmetry = frame.note * ASYMMETRY_TICKS
+        self.stamps.take(frame.sent_at, heard_at, frame.leg, frame.hold)
+
+        age = let((self._clock.count - frame.sample).wrapped(SAMPLE_NUMBER_BITS))
+        count = let(self._clock.count - age)
+        self._take_proposal(frame, count)
+        leave_if(~self.stamps.started | ~frame.valid)
+
+        before_sending = (frame.sent_at - words[1]) & 2 ** SYNC_FRAME["centre_at"].width - 1
+        centre_at = let(frame.sent_at - before_sending)
+        self.centre_at = centre_at - self.loop.offset_at(centre_at)
+        lead = self._match(self._history.own[count], count, age)
+        self._keep(frame, count, lead)
+        self._time_proposals(age)
+
+    def _take_proposal(self, frame: Packed, count: Expr) -> None:
+        proposal = self.proposals.latest
+        proposal.cycle = (count - PROPOSAL_SAMPLE) & -SAMPLES_PER_CYCLE
+        proposal.period = in_range(frame.period)
+        proposal.slope = frame.slope * SLOPE_TICKS
+        proposal.basis = frame.basis
+        self.proposals.keep()
+
+    def _match(self, own: OwnEntry, count: Expr, age: Expr) -> Expr:
+        """The lead over the peer's window. Leaves the routine if this end has none like it."""
+        lead = let(self.centre_at - own.centre_at)
+        limit = where(self.joined, PARTING_LEAD, JOINING_LEAD)
+        with If((own.count != count) | (abs(lead) > limit)):
+            with If(self.joined & (age >= HISTORY_CYCLES * SAMPLES_PER_CYCLE)):
+                self.status.frames_late += 1
+            self.strays = minimum(self.strays + 1, PARTING_FRAMES)
+            with If(self.strays == PARTING_FRAMES):
+                self.joined = False
+            leave()
+        self.strays = 0
+        self.joined = True
+        self.status.offset_us = lead
+        self.steered_then = self._history.own[count - SAMPLES_PER_CYCLE // 2].steered
+        return lead
+
+    def _keep(self, frame: Packed, count: Expr, lead: Expr) -> None:
+        history = self._history
+        entry = history.peers[self.index][count]
+        entry.count, entry.lead, entry.collapsed = count, lead, frame.collapsed
+        for kept, word in zip(entry.phasors, (frame.a, frame.b, frame.c), strict=True):
+            kept.value = word if self.index else _far(word)
+        if len(history.peers) == 1:
+            history.announce(count)
+        else:
+            other = history.peers[1 - self.index][count]
+            with If((settings.terminals == 2) | (other.count == count)):
+                history.announce(count)
+
+    def _time_proposals(self, age: Expr) -> None:
+        """Keep `lookahead` just long enough for the peer's proposals to arrive."""
+        needed = age + self.supervisor.gap + (PROPOSAL_OVERHEAD - SAMPLES_PER_CYCLE)
+        slack = let(self.lookahead * SAMPLES_PER_CYCLE - needed)
+        with If(slack < 0):
+            self.lookahead = minimum(self.lookahead + 1, MAX_LOOKAHEAD)
+        with Elif(slack > SAMPLES_PER_CYCLE * 5 // 4):
+            self.lookahead -= 1
+
+
+@routine
+def _far(word: Expr) -> Expr:
+    """A phasor as it came, or what the mirror makes of it."""
+    result = let(word)
+    with If(mirrored()):
+        result.set(pack_phasor(unpack_phasor(word) * injection.far_ratio, is_distorted(word)))
+    return result

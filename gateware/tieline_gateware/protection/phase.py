@@ -1,0 +1,32 @@
+"""What the differential element keeps for one phase."""
+
+from ..datapath import REAL, Flag, Parts, PhasorField, State, Word
+
+
+class End(State):
+    packed = Word()
+    current = PhasorField()
+    squared = Word(REAL)
+
+
+class Phase(State):
+    """Timers count samples, since evaluations are as far apart as frames."""
+
+    ends = Parts(End, 3)
+    bit = Word()  # this phase in a set of phases
+    differential = PhasorField()  # ΣI
+    operate = Word(REAL)  # |ΣI|²
+    restraint = Word(REAL)
+    largest = Word(REAL)  # of the ends' |I|²
+    operations = Word()  # evaluations in a row that would trip
+
+    change = Word(REAL)  # Σ|ΔI|² since the last evaluation
+    differential_change = Word(REAL)  # |ΔΣI|²
+    quiet_samples = Word()
+    onset = Flag()
+    internal_samples = Word()
+    external_samples = Word()
+
+    usual_largest = Word(REAL)
+    open_samples = Word()
+    ct_open = Flag()

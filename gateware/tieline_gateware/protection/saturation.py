@@ -1,0 +1,73 @@
+"""Security against CT saturation.
+
+A saturating CT makes an external fault look internal. Two things give it away. A CT takes a few
+milliseconds to saturate, so through-current rises before any differential does. And the current
+that it leaves is distorted, smaller than the true one, and never clearly flows into the line.
+"""
+
+from collections.abc import Sequence
+
+from ..datapath import Condition, Elif, Else, Expr, If, let, maximum, minimum
+from ..formats import SAMPLES_PER_CYCLE
+from ..link.phasor_word import is_distorted
+from ..sync.clock import SAMPLES_PER_BEAT
+from .phase import End, Phase
+
+#: A phasor that moves by this much in a beat, and by this share, has begun to change. A beat moves
+#: it by an eleventh of the change in the instantaneous current.
+ONSET_PU = 0.01
+ONSET_SHARE = 0.01
+#: The through-current that marks an external fault moves it by this much.
+THROUGH_PU = 0.05
+#: |ΔΣI|² over Σ|ΔI|² is 2 for a fault fed from both ends, 1 from one, and 0 beyond the line.
+INTERNAL_RATIO = 0.45
+EXTERNAL_RATIO = 0.1
+#: How long a verdict stands. An external one is renewed while the current stays above HEAVY_PU.
+VERDICT_SAMPLES = 3 * SAMPLES_PER_CYCLE
+HEAVY_PU = 1.5
+
+#: An end clearly feeds in when it has this share of the others' current, in phase with it.
+INFEED_SHARE = 0.15
+#: A saturated CT's |I|² is at most this share of the true one.
+SATURATED_SHARE = 1.2
+
+
+def classify(phase: Phase, elapsed: Expr) -> None:
+    """Judge from its first two beats whether a disturbance is on the line or beyond it."""
+    phase.internal_samples = maximum(phase.internal_samples - elapsed, 0)
+    phase.external_samples = maximum(phase.external_samples - elapsed, 0)
+    changing = phase.change > phase.largest * ONSET_SHARE**2 + ONSET_PU**2
+    looks_internal = (elapsed == SAMPLES_PER_BEAT) & (
+        phase.differential_change > phase.change * INTERNAL_RATIO
+    )
+    looks_external = (phase.change > 2 * THROUGH_PU**2) & (
+        phase.differential_change < phase.change * EXTERNAL_RATIO
+    )
+
+    with If(phase.external_samples != 0):
+        with If(looks_external | (phase.largest > HEAVY_PU**2)):
+            phase.external_samples = VERDICT_SAMPLES
+    with Elif(looks_external & (phase.internal_samples == 0)):
+        phase.external_samples = VERDICT_SAMPLES
+    with Elif(looks_internal & phase.onset):
+        phase.internal_samples = VERDICT_SAMPLES
+
+    with If(changing):
+        phase.onset = looks_internal & (phase.quiet_samples == SAMPLES_PER_CYCLE)
+        phase.quiet_samples = 0
+    with Else():
+        phase.onset = False
+        phase.quiet_samples = minimum(phase.quiet_samples + elapsed, SAMPLES_PER_CYCLE)
+
+
+def saturation_explains(phase: Phase, ends: Sequence[End]) -> Condition:
+    """Whether some end's CT may have lost the current that is missing from the sum."""
+    explained = let(0)
+    for end in ends:
+        with If(is_distorted(end.packed)):
+            others = (phase.differential - end.current).kept()
+            through = let(others.squared())
+            smaller = end.squared < through * SATURATED_SHARE
+            with If(smaller & (end.current.dot(others) < through * INFEED_SHARE)):
+                explained.set(1)
+    return (explained != 0) & (phase.internal_samples == 0)

@@ -1,0 +1,185 @@
+"""From samples to phasors, and what one terminal can tell from its own currents."""
+
+import math
+from typing import Any
+
+from amaranth.hdl import Module
+
+from ..datapath import (
+    FRACTION,
+    REAL,
+    Array,
+    Condition,
+    Else,
+    Expr,
+    Flag,
+    If,
+    Input,
+    Output,
+    Phasor,
+    PhasorField,
+    State,
+    Word,
+    for_each,
+    let,
+    maximum,
+    minimum,
+    routine,
+    where,
+)
+from ..dsp.dft import DFT
+from ..formats import COUNTS_PER_PU_CURRENT, COUNTS_PER_PU_VOLTAGE, PHASES, SAMPLES_PER_CYCLE
+from ..history import History
+from ..host.view import settings, status
+from ..link.frames import Rank
+from ..link.phasor_word import pack_phasor, unpack_phasor
+from ..sync.clock import BEATS_PER_CYCLE, SampleClock
+
+#: A disturbance is a change from one cycle to the next of more than this, and this share.
+DISTURBANCE_PU = 0.04
+DISTURBANCE_SHARE = 0.06
+DISTURBANCE_BEATS = 8 * BEATS_PER_CYCLE
+
+#: A window is distorted when a sine and an offset leave more than this, and this share.
+DISTORTION_PU = 0.03
+DISTORTION_SHARE = 0.14
+DISTORTION_BEATS = BEATS_PER_CYCLE // 2
+
+#: A current of at least LIVE_PU has collapsed when it stays under DEAD_PU longer than a sine can.
+LIVE_PU = 0.12
+DEAD_PU = 0.03
+DEAD_SAMPLES = 10
+COLLAPSE_SAMPLES = 4 * SAMPLES_PER_CYCLE
+
+
+class Phase(State):
+    sample = Word()  # current in the low half, voltage in the high, in ADC counts
+    voltage = PhasorField()
+    squared = Word(REAL)
+    packed = Word()
+    cycle_ago = Word()
+    distorted_beats = Word()
+    dead_samples = Word()
+    was_live = Flag()
+
+
+class Meter(State):
+    """Feeds the DFT, and each beat turns its results into an entry of the history.
+
+    This terminal's share of the line's charging current, jB·V, is taken out of the phasors.
+    """
+
+    susceptance = Word(REAL)
+    disturbed_beats = Word()
+    collapsed = Flag()
+    centre_at = Word()
+
+    def __init__(self, clock: SampleClock, history: History) -> None:
+        self._clock, self._history = clock, history
+        self.phases = Array(Phase, 3)
+        self._dft = DFT()
+        self._sample = Output("dft_sample", wait=2)
+        self._start = Output("dft_start", 1, wait=0)
+        self._re = Input("dft_re", wait=self._dft.latency)
+        self._im = Input("dft_im")
+        self._mean = Input("dft_mean")
+        self._mean_square = Input("dft_mean_square", wait=0)  # reading it takes the result
+
+    @property
+    def disturbed(self) -> Condition:
+        return self.disturbed_beats != 0
+
+    def take(self, phase: Phase, sample: Expr) -> None:
+        """Give a phase its sample."""
+        phase.sample = sample
+        self._sample.write(phase.sample)
+        dead = abs(phase.sample.wrapped(16)) < round(DEAD_PU * COUNTS_PER_PU_CURRENT)
+        phase.dead_samples = where(dead, minimum(phase.dead_samples + 1, COLLAPSE_SAMPLES), 0)
+
+    def follow_frequency(self) -> None:
+        per_hz = where(settings.chose("nominal_hz", 50), 1 / 50, 1 / 60).converted(FRACTION)
+        share = where(settings.terminals == 2, 1 / 2, 1 / 3).converted(REAL)
+        self.susceptance = self._clock.hz * per_hz * share * settings.charging_pu
+
+    @routine
+    def measure(self) -> None:
+        clock = self._clock
+        self._start.write(1)
+        old = self._history.own[clock.count - SAMPLES_PER_CYCLE]
+        for phase, phasor in zip(self.phases, old.phasors, strict=True):
+            phase.cycle_ago = phasor.value
+        self.disturbed_beats = maximum(self.disturbed_beats - 1, 0)
+        self.collapsed = False
+
+        with for_each(self.phases) as phase:
+            phase.voltage = self._phasor(COUNTS_PER_PU_VOLTAGE)
+            self._mean_square.compute()
+            current = self._phasor(COUNTS_PER_PU_CURRENT).kept()
+            phase.squared = current.squared()
+            self._find_distortion(phase)
+            current = current.minus_j(phase.voltage * self.susceptance).kept()
+            phase.packed = pack_phasor(current, minimum(phase.distorted_beats, 1))
+            self._find_disturbance(phase, current)
+            self._find_collapse(phase)
+
+        for name, phase in zip(PHASES, self.phases, strict=True):
+            setattr(status, f"i{name}_squared", phase.squared)
+        self._record()
+
+    def _phasor(self, counts_per_pu: float) -> Phasor:
+        return Phasor(self._re, self._im) * (math.sqrt(2) / (counts_per_pu * DFT.AMPLITUDE))
+
+    def _find_distortion(self, phase: Phase) -> None:
+        offset = let(self._mean / (SAMPLES_PER_CYCLE * COUNTS_PER_PU_CURRENT), REAL)
+        mean_square = self._mean_square / COUNTS_PER_PU_CURRENT**2
+        unexplained = mean_square - offset.squared() - phase.squared
+        distorted = unexplained > phase.squared * DISTORTION_SHARE**2 + DISTORTION_PU**2
+        phase.distorted_beats = where(
+            distorted, DISTORTION_BEATS, maximum(phase.distorted_beats - 1, 0)
+        )
+
+    def _find_disturbance(self, phase: Phase, current: Phasor) -> None:
+        change = (current - unpack_phasor(phase.cycle_ago)).squared()
+        with If(change > phase.squared * DISTURBANCE_SHARE**2 + DISTURBANCE_PU**2):
+            # Before the first lock it is most likely the clock that moved, so wait less.
+            fresh = self._clock.rank == Rank.FRESH
+            self.disturbed_beats = where(fresh, BEATS_PER_CYCLE // 2, DISTURBANCE_BEATS)
+
+    def _find_collapse(self, phase: Phase) -> None:
+        with If(phase.dead_samples < DEAD_SAMPLES):
+            phase.was_live = phase.squared > LIVE_PU**2
+        with Else(), If(phase.was_live & (phase.dead_samples < COLLAPSE_SAMPLES)):
+            self.collapsed = True
+
+    def _record(self) -> None:
+        clock = self._clock
+        middle = self._history.own[clock.count - SAMPLES_PER_CYCLE // 2]
+        self.centre_at = middle.sampled_at + (clock.period / SAMPLES_PER_CYCLE / 2).converted(0)
+        entry = self._history.own[clock.count]
+        entry.count = where(clock.full, clock.count, 0)
+        entry.sampled_at = clock.sampled_at
+        entry.centre_at = self.centre_at
+        entry.steered = clock.steered.bits
+        entry.collapsed = self.collapsed
+        for phase, phasor in zip(self.phases, entry.phasors, strict=True):
+            phasor.value = phase.packed
+
+    def connect(self, m: Module, ports: Any) -> None:
+        """Add the DFT, and join it to the datapath that runs the program."""
+        m.submodules.dft = dft = self._dft
+        result = dft.results.payload
+        m.d.comb += [
+            dft.index.eq(ports.sample_number),
+            dft.samples.payload.eq(ports.dft_sample.payload),
+            dft.samples.valid.eq(ports.dft_sample.valid),
+            ports.dft_sample.ready.eq(dft.samples.ready),
+            dft.start.eq(ports.dft_start.valid),
+            ports.dft_start.ready.eq(1),
+            ports.dft_re.payload.eq(result.re),
+            ports.dft_re.valid.eq(dft.results.valid),
+            ports.dft_im.eq(result.im),
+            ports.dft_mean.eq(result.mean),
+            ports.dft_mean_square.payload.eq(result.mean_square),
+            ports.dft_mean_square.valid.eq(1),
+            dft.results.ready.eq(ports.dft_mean_square.ready),
+        ]

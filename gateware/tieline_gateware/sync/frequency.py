@@ -1,0 +1,172 @@
+"""The grid's frequency, from the rotation of the positive sequence."""
+
+from ..datapath import (
+    FINE,
+    FRACTION,
+    REAL,
+    Condition,
+    Elif,
+    Else,
+    Flag,
+    If,
+    State,
+    Word,
+    leave,
+    leave_if,
+    let,
+    minimum,
+    ratio,
+    routine,
+    where,
+)
+from ..dsp.angle import AngleMeter, direction
+from ..dsp.sequence import OnePhasor, Sequences
+from ..formats import TICK_HZ
+from ..link.frames import Rank
+from ..sampling.meter import Meter
+from .clock import SampleClock, in_range
+
+MIN_VOLTAGE_PU = 0.3
+MIN_CURRENT_PU = 0.1
+
+#: Gains a cycle on the period and on its slope. A voltage has a twentieth of a current's noise.
+CURRENT_GAINS = 0.3, 0.05
+VOLTAGE_GAINS = 0.7, 0.4
+
+#: A measurement that differs from the last by this share is a phase jump: 0.09 Hz at 60 Hz.
+JUMP = 0.0015
+#: So is one whose squared magnitude has changed by this share.
+MAGNITUDE_JUMP = 0.08
+#: The frequency is held until this many measurements in a row have had no jump.
+HOLD_CYCLES = 8
+#: Before the first lock, this many measurements are taken as they come.
+ACQUIRE_CYCLES = 3
+
+#: A measurement describes the start of the cycle before this one. In cycles from there:
+TO_REPORT = 1 + 8 / 64
+TO_MID_CYCLE = 1.5
+
+
+class FrequencyMeter(State):
+    """Measures the grid's period once a cycle, in this terminal's ticks.
+
+    D(n) = I⁺(n) · conj(I⁺(n − N)) turns through Δf/f between the centres of two windows. The time
+    between those centres is known, so the measurement does not depend on how the clock was
+    steered. A second-order tracker follows a ramp with no lag. Captures ±50 % of the clock's rate.
+
+    Voltage is used when there is any. Through a jump of phase or magnitude the period is held.
+    """
+
+    period = Word(FINE)
+    slope = Word(FINE)  # a cycle
+    tracking = Flag()  # the period comes from this terminal's own signal
+    cycles = Word()  # measurements taken, or cycles with no signal, since the start
+    hold_cycles = Word()
+
+    has_signal = Flag()
+    has_voltage = Flag()
+    level = Word(REAL)
+    direction = Word()  # of the last window. 0 if there is none to compare with
+    centre_at = Word()
+
+    is_measured = Flag()
+    measured = Word(FINE)
+    jumped = Flag()
+
+    def __init__(
+        self, clock: SampleClock, meter: Meter, sequences: Sequences, angles: AngleMeter
+    ) -> None:
+        self._clock, self._meter = clock, meter
+        self._sequences, self._angles = sequences, angles
+
+    @property
+    def settled(self) -> Condition:
+        return self.cycles > 1
+
+    @routine
+    def measure(self) -> None:
+        """Compare the window that has just ended with the one before."""
+        old_direction, old_level = let(self.direction), let(self.level)
+        had_voltage = let(self.has_voltage)
+        interval = let(self._meter.centre_at - self.centre_at)
+        self.centre_at = self._meter.centre_at
+        self.direction = 0
+        self.is_measured = False
+        leave_if(~self._clock.full)
+        self._find_signal()
+        leave_if((self.direction == 0) | (old_direction == 0) | (self.has_voltage != had_voltage))
+
+        turns = self._angles.between(self.direction, old_direction)
+        quarter = ratio(2**27, 2**29 + (turns / 8).bits)  # ¼ / (1 + turns)
+        measured = let(in_range(interval.converted(FINE) * quarter * 4), FINE)
+        # Off frequency, unbalance and harmonics leak into the phasor and make it wobble.
+        gate = measured * (abs(turns) / 16 + JUMP).converted(FRACTION)
+        self.jumped = (abs(measured - self.measured) > gate) | (
+            abs(self.level - old_level) > self.level * MAGNITUDE_JUMP
+        )
+        self.measured = measured
+        self.is_measured = True
+
+    def _find_signal(self) -> None:
+        sequences, signal = self._sequences, OnePhasor()
+        sequences.of([phase.voltage for phase in self._meter.phases])
+        signal.value = sequences.positive
+        self.level = signal.value.squared()
+        self.has_voltage = self.level > MIN_VOLTAGE_PU**2
+
+        sequences.of_words([phase.packed for phase in self._meter.phases])
+        self.level += sequences.positive.squared()
+        with If(~self.has_voltage):
+            signal.value = sequences.positive
+        self.has_signal = signal.value.squared() > MIN_CURRENT_PU**2
+        with If(self.has_signal):
+            self.direction = direction(signal.value)
+
+    @routine
+    def track(self) -> None:
+        self.period = in_range(self.period + self.slope)
+        with If(self._clock.full & ~self.has_signal):
+            self.tracking = False
+            self._count()
+            self._hold()
+        leave_if(~self.is_measured)
+        self.is_measured = False
+
+        acquiring = self.jumped | ~self.tracking | (self.cycles < ACQUIRE_CYCLES)
+        error = let(self.measured - self.period)
+        with If((self._clock.rank == Rank.FRESH) & acquiring):
+            self._count()
+            self._take()
+        with Elif(self.jumped):
+            self._hold()
+        with Elif(self.hold_cycles != 0):
+            self.hold_cycles -= 1
+            leave_if(self.hold_cycles != 0)
+            with If(self.tracking & (abs(error) < self.period * JUMP / 4)):
+                leave()
+            self._take()
+        with Else():
+            on_period, on_slope = (
+                where(self.has_voltage, with_voltage, with_current).converted(REAL)
+                for with_voltage, with_current in zip(VOLTAGE_GAINS, CURRENT_GAINS, strict=True)
+            )
+            self.period += error * on_period
+            self.slope += error * on_slope
+
+    def _count(self) -> None:
+        self.cycles = minimum(self.cycles + 1, ACQUIRE_CYCLES)
+
+    def _hold(self) -> None:
+        self.slope = 0
+        self.hold_cycles = HOLD_CYCLES
+
+    @routine
+    def _take(self) -> None:
+        self.period = self.measured
+        self.slope = self.hold_cycles = 0
+        self.tracking = True
+
+    def report(self) -> None:
+        """Give the clock the frequency as it is now."""
+        period = (self.period + self.slope * TO_REPORT).converted(0)
+        self._clock.hz = ratio(TICK_HZ / 256, period) * 256

@@ -1,0 +1,160 @@
+"""One end of the line: all of the logic, joined."""
+
+from typing import Any
+
+from amaranth.hdl import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import connect, flipped
+
+from .datapath import Datapath, Program
+from .formats import MAX_CLOCK_HZ, SAMPLES_PER_CYCLE
+from .host.registers import Route
+from .link.frame_port import FramePort
+from .link.mailbox import Mailbox
+from .link.uart import UART
+from .memory_map import VARIABLES
+from .pins import RAM_ADDRESS_BITS, RAM_PORT, Config, terminal_pins
+from .relay import FLAGS, MODE, Relay
+from .sampling.ad7606 import AD7606
+from .sampling.nco import SampleNCO
+from .sampling.timebase import TimeBase
+
+
+class GenericRAM(wiring.Component):
+    """The datapath's RAM, in whatever the tools infer."""
+
+    def __init__(self) -> None:
+        super().__init__(RAM_PORT.flip())
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.memory = memory = Memory(shape=32, depth=2**RAM_ADDRESS_BITS, init=[])
+        write, read = memory.write_port(), memory.read_port()
+        m.d.comb += [
+            write.addr.eq(self.address),
+            write.data.eq(self.write_data),
+            write.en.eq(self.write),
+            read.addr.eq(self.address),
+            read.en.eq(~self.write),
+            self.read_data.eq(read.data),
+        ]
+        return m
+
+
+class Terminal(wiring.Component):
+    """A line differential relay with its sampling clock. Its pins are `pins.terminal_pins`.
+
+    What must be timed to the clock is dedicated logic. The rest is the program of `relay`, on one
+    `Datapath`. `ram` takes a board's own RAM, with the signature `pins.RAM_PORT.flip()`.
+    """
+
+    def __init__(self, config: Config | None = None, ram: wiring.Component | None = None) -> None:
+        self.config = config = config or Config()
+        self.ram = ram or GenericRAM()
+        self._adc = AD7606(config.clock_hz)
+        self._link_ports = [FramePort() for _ in range(config.links)]
+        hosts = 0 if config.clock_only else 1 + config.network
+        self._host_ports = [FramePort() for _ in range(hosts)]
+
+        with Program(reserved=VARIABLES) as program:
+            links = [Mailbox(f"link{i}", port) for i, port in enumerate(self._link_ports)]
+            host = [Mailbox(f"host{i}", port) for i, port in enumerate(self._host_ports)]
+            self._mailboxes = links + host
+            self._relay = Relay(config, self._adc, links, host)
+            with program.setup():
+                self._relay.set_up()
+            with program.each_pass():
+                self._relay.sample()
+        self.datapath = Datapath(program, int(config.clock_hz / MAX_CLOCK_HZ / SAMPLES_PER_CYCLE))
+        super().__init__(terminal_pins(config))
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.ram = self.ram
+        m.submodules.datapath = self.datapath
+        m.submodules.time = time = TimeBase(self.config.clock_hz)
+        connect(m, self.datapath.ram, self.ram)
+        ports = self.datapath.ports
+        for index, port in enumerate(self._link_ports + self._host_ports):
+            m.submodules[f"frames{index}"] = port
+            m.d.comb += port.now.eq(time.now)
+        for part in (self._relay.meter, self._relay.sync.angles, *self._mailboxes):
+            part.connect(m, ports)
+        self._connect_sampling(m, ports, time.now)
+        self._connect_links(m, ports)
+        self._connect_host(m, ports)
+        self._connect_status(m, ports)
+        return m
+
+    def _connect_sampling(self, m: Module, ports: Any, now: Signal) -> None:
+        m.submodules.nco = nco = SampleNCO(self.config.clock_hz)
+        m.submodules.adc = adc = self._adc
+        connect(m, adc.pins, flipped(self.adc))
+        m.d.comb += [
+            nco.period.eq(ports.period),
+            adc.start.eq(nco.tick),
+            ports.adc_ready.valid.eq(adc.samples.valid),
+            ports.adc.valid.eq(adc.samples.valid),
+            ports.adc.payload.eq(adc.samples.payload),
+            adc.samples.ready.eq(ports.adc.ready),
+            ports.adc_fault.eq(adc.fault),
+        ]
+        with m.If(nco.tick):
+            m.d.sync += [ports.tick.payload.eq(now), ports.tick.valid.eq(1)]
+        with m.Elif(ports.tick.ready):
+            m.d.sync += ports.tick.valid.eq(0)
+
+    def _connect_links(self, m: Module, ports: Any) -> None:
+        mode = MODE(ports.mode)
+        m.d.comb += ports.configured.eq(mode.configured)
+        uarts = [UART(self.config.clock_hz) for _ in self.links]
+        for index, (uart, port, pins) in enumerate(
+            zip(uarts, self._link_ports, self.links, strict=True)
+        ):
+            m.submodules[f"link{index}"] = uart
+            connect(m, uart.pins, flipped(pins))
+            m.d.comb += uart.slow.eq(mode.second_slow if index else mode.slow)
+            if index == 0 and self.config.network:
+                m.d.comb += self.network.sync.rx.ready.eq(1)
+                with m.If(mode.route == Route.NETWORK):
+                    connect(m, port.channel, flipped(self.network.sync))
+                with m.Else():
+                    connect(m, port.channel, uart.channel)
+            else:
+                connect(m, port.channel, uart.channel)
+
+        # On the serial route, the first link and the host port hear the same wire and take turns
+        # to send on it.
+        first, self._link_to_host = uarts[0], Signal(init=1)
+        with m.If(mode.route == Route.SERIAL):
+            m.d.comb += [
+                first.slow.eq(0),
+                first.pins.rx.eq(self.host.rx),
+                self._link_to_host.eq(first.pins.tx),
+                self.links[0].tx.eq(1),
+            ]
+        with m.If(mode.mirror):
+            m.d.comb += first.pins.rx.eq(first.pins.tx)
+
+    def _connect_host(self, m: Module, ports: Any) -> None:
+        if not self._host_ports:
+            return
+        m.submodules.host = uart = UART(self.config.clock_hz)
+        connect(m, self._host_ports[0].channel, uart.channel)
+        m.d.comb += [uart.pins.rx.eq(self.host.rx), self.trip.eq(ports.trip)]
+        m.d.sync += self.host.tx.eq(uart.pins.tx & self._link_to_host)
+        if self.config.network:
+            connect(m, self._host_ports[1].channel, flipped(self.network.host))
+            m.d.sync += ports.unlock.eq(self.unlock)
+            m.d.comb += [
+                self.network.ip_address.eq(ports.ip_address),
+                self.network.peer_ip_address.eq(ports.peer_ip_address),
+            ]
+
+    def _connect_status(self, m: Module, ports: Any) -> None:
+        flags = FLAGS(ports.flags)
+        for name, _ in FLAGS:
+            m.d.comb += getattr(self.status, name).eq(flags[name])
+        for name in ("sample_number", "measured_hz", "asymmetry", "error_bound"):
+            m.d.comb += getattr(self.status, name).eq(getattr(ports, name))
