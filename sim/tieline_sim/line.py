@@ -58,6 +58,10 @@ class Line:
         channels[:, 3:] = line.voltage_pu * peak * wave.real
         return channels
 
+    def load_phasors_pu(self, t_s: float) -> NDArray[np.complex128]:
+        """The load's positive sequence, against phase a's voltage: [terminal, phase]."""
+        return self._loads_pu(np.array([t_s])) * np.exp(1j * self._phase_rad)
+
     def _unit_waves(self, angle_rad: Floats) -> tuple[NDArray[np.complex128], ...]:
         """Each phase of the distorted, unbalanced set, and its derivative by the angle."""
         line = self._scenario.line
@@ -107,7 +111,8 @@ class FaultCurrents:
             self.inception_s = grid.next_time_at(as_cosine_rad, fault.at_s)
 
         lag = np.exp(-1j * math.atan(fault.x_over_r))
-        self._peaks = math.sqrt(2) * np.outer(fault.infeeds_pu(), driving) * lag
+        self.phasors_pu = np.outer(fault.infeeds_pu(), driving) * lag  # [terminal, phase]
+        self._peaks = math.sqrt(2) * self.phasors_pu
         self._offsets = -(self._peaks * np.exp(1j * grid.angle_rad(self.inception_s))).real
         omega = 2 * np.pi * float(grid.frequency_hz(self.inception_s))
         self._decay_s = max(fault.x_over_r, 1e-6) / omega

@@ -14,6 +14,8 @@ from .common import complain
 # fmt: off
 COMMANDS: tuple[str, ...] = (
     "run",
+    "verify",
+    "replay",
     "build",
     "export",
 )

@@ -51,9 +51,9 @@ def figure(value: float | None, unit: str = "") -> str:
     return f"{value:,.0f} {unit}".strip() if abs(value) >= 1000 else f"{value:.3g} {unit}".strip()
 
 
-def thinned(x: NDArray[Any], y: NDArray[Any]) -> dict[str, NDArray[Any]]:
+def thinned(x: NDArray[Any], y: NDArray[Any], most: int = _MOST_POINTS) -> dict[str, NDArray[Any]]:
     """A curve with a bounded number of points, among them every peak and trough."""
-    width = math.ceil(2 * len(x) / _MOST_POINTS)
+    width = math.ceil(2 * len(x) / most)
     if width <= 2:
         return {"x": x, "y": y}
     buckets = np.nan_to_num(np.pad(y, (0, -len(y) % width), mode="edge")).reshape(-1, width)

@@ -1,0 +1,1 @@
+"""The test campaign: every figure that Tieline claims, measured on the gateware."""

@@ -1,0 +1,81 @@
+"""The cases, a module for each table of targets."""
+
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from ..case import Case
+from . import channel, clock, frequency, recordings, sweeps, trip
+
+SWEEP_CASES = 500
+QUICK_SWEEP_CASES = 10
+
+#: The cases of the short campaign.
+QUICK = (
+    "clock/cordic",
+    "clock/lock/60-at-45hz",
+    "clock/lock/50-at-65hz",
+    "clock/on-currents",
+    "clock/on-stamps",
+    "clock/one-end",
+    "clock/light-load/distorted",
+    "clock/frequency/70hz",
+    "clock/ramp/falling-one-end",
+    "clock/asymmetry/+8ms",
+    "clock/load-loss",
+    "channel/route/dead-line",
+    "channel/balanced-route/load",
+    "channel/drift",
+    "channel/delay/66ms",
+    "channel/jitter-load",
+    "channel/bit-errors/1M",
+    "channel/slow-link/load",
+    "channel/outage/dead-line",
+    "channel/reset/terminal-1",
+    "channel/charging/without-voltage",
+    "channel/voltage-only/61.3hz",
+    "channel/fault/*-a-30pu",
+    "channel/wiring/rolled",
+    "channel/three-on-currents/4ms",
+    "trip/time-*-2x/0[06]0deg",
+    "trip/time-*-4x/0[06]0deg",
+    "trip/time-*-20x/??0deg",
+    "trip/characteristic/through-1pu",
+    "trip/internal",
+    "trip/external",
+    "trip/evolving/a-to-b-saturated",
+    "trip/troubled-channel/balanced-route-load",
+    "trip/after-route/load-*",
+    "trip/unusable-link",
+    "trip/open-ct-*",
+    "p-class/ramp/rising",
+    "p-class/modulation/phase-2hz",
+    "recordings/internal",
+)
+
+
+def find_cases(
+    *filters: Sequence[str], sweep_cases: int = SWEEP_CASES, recordings_folder: Path | None = None
+) -> list[Case]:
+    """The cases that match some pattern of each filter.
+
+    Each sweep has `sweep_cases`, and a longer one begins with the cases of a shorter.
+    """
+
+    def wanted(name: str) -> bool:
+        return all(any(matches(name, pattern) for pattern in patterns) for patterns in filters)
+
+    cases = [
+        *clock.cases(),
+        *channel.cases(),
+        *trip.cases(),
+        *sweeps.cases(sweep_cases, wanted),
+        *frequency.cases(),
+        *(recordings.cases(recordings_folder) if recordings_folder else ()),
+    ]
+    return [case for case in cases if wanted(case.name)]
+
+
+def matches(name: str, pattern: str) -> bool:
+    """Whether a pattern with shell wildcards matches a name, or parts of it between slashes."""
+    return fnmatchcase(f"/{name}/", f"*/{pattern.strip('/')}/*")

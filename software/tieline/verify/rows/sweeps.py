@@ -1,0 +1,129 @@
+"""Seeded faults of every kind. A case depends on its number alone."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from tieline_gateware.formats import PHASES
+from tieline_sim.line import Line
+from tieline_sim.scenario import Scenario
+
+from .. import checks
+from ..case import Case
+from .conditions import FAULT_TYPES, LINE_EVENT_S, SETTLED_S, Keys, fault, nominal_for, scenario
+from .trip import CHARACTERISTIC
+
+#: Hertz and load. Each needs a snapshot of its own, so a few cases in a row share one.
+_LINES = [(60, 1), (47, 0.5), (63, 0), (50, 1), (57, 0.2), (53, 0), (61.5, 0.7), (48.5, -1)]
+_IN_A_ROW = 5
+#: An internal fault's operate current is at least this many times its restraint.
+_OUTSIDE_RESTRAINT = 1.1
+
+
+def cases(count: int, wanted: Callable[[str], bool]) -> Iterator[Case]:
+    """Only the wanted ones are made, because making them all takes seconds."""
+    for zone, make in (("internal", _internal), ("external", _external)):
+        for number in range(count):
+            if wanted(name := f"trip/{zone}/{number:04}"):
+                yield make(name, number)
+
+
+def _internal(name: str, number: int) -> Case:
+    random = np.random.default_rng([1, number])
+    line = _line(number)
+    phases, ground = FAULT_TYPES[random.integers(len(FAULT_TYPES))]
+    at_s = round(LINE_EVENT_S + random.uniform(0, 1 / line["frequency_hz"]), 6)
+    if number % 8 == 7:
+        line["energised_s"] = at_s  # closing onto the fault
+
+    while True:
+        # The weaker end feeds a share of what the stronger does, or nothing, or takes some out.
+        share = random.choice(
+            [random.uniform(0.1, 1), 0, random.uniform(-0.3, 0)], p=[0.6, 0.2, 0.2]
+        )
+        infeeds_pu = random.permutation([1, share]) * _log_uniform(random, 1, 30)
+        happens = fault(
+            "internal",
+            phases,
+            at_s,
+            infeeds_pu.round(3).tolist(),
+            ground=ground,
+            angle_deg=[0, round(random.uniform(-20, 20), 1)],
+            x_over_r=round(random.uniform(1, 40), 1),
+            duration_s=0.06,
+        )
+        subject = scenario(at_s + 0.13, happens, **line)
+        if _least_ratio(subject, phases) >= _OUTSIDE_RESTRAINT:
+            break
+
+    if random.uniform() < 0.3:
+        strong = int(np.argmax(infeeds_pu))
+        terminals = _saturating(subject, strong, random.uniform(3e-3, 15e-3), random)
+        subject = scenario(subject.duration_s, happens, terminals=terminals, **line)
+    limits = [checks.trip_time(2), checks.healthy_trips(0, phases)]
+    return Case(name, subject, limits)
+
+
+def _external(name: str, number: int) -> Case:
+    random = np.random.default_rng([2, number])
+    line = _line(number)
+    phases, ground = FAULT_TYPES[random.integers(len(FAULT_TYPES))]
+    if number % 5 == 4:  # a small current whose long offset saturates the CT late
+        through_pu, x_over_r = random.uniform(2, 3), random.uniform(60, 150)
+        degrees = random.choice([0, 180]) + random.uniform(-20, 20)
+        saturates_s, duration_s = random.uniform(0.04, 0.2), 0.45
+    else:
+        through_pu, x_over_r = random.uniform(3, 30), random.uniform(5, 40)
+        degrees = random.uniform(0, 360)
+        saturates_s, duration_s = _log_uniform(random, 3e-3, 12e-3), random.uniform(0.05, 0.12)
+
+    happens = fault(
+        "external",
+        phases,
+        LINE_EVENT_S,
+        (random.permutation([1, -1]) * round(through_pu, 3)).tolist(),
+        ground=ground,
+        x_over_r=round(x_over_r, 1),
+        inception_deg=round(float(degrees), 1),
+        duration_s=round(duration_s, 4),
+    )
+    end_s = round(LINE_EVENT_S + duration_s + 0.18, 4)
+    ideal = scenario(end_s, happens, **line)
+    terminals = _saturating(ideal, int(random.integers(2)), saturates_s, random)
+    subject = scenario(end_s, happens, terminals=terminals, **line)
+    return Case(name, subject, [checks.unarmed(0, SETTLED_S), checks.trips(0)])
+
+
+def _line(number: int) -> Keys:
+    hz, load_pu = _LINES[number // _IN_A_ROW % len(_LINES)]
+    return {"frequency_hz": hz, "load_pu": load_pu, "settings": nominal_for(hz)}
+
+
+def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:
+    return math.exp(random.uniform(math.log(low), math.log(high)))
+
+
+def _least_ratio(subject: Scenario, phases: str) -> float:
+    """Operate over restraint of the faulted phase where it is least, once the offset has gone."""
+    line = Line(subject)
+    phasors = line.load_phasors_pu(subject.duration_s) + line.faults[0].phasors_pu
+    return float(CHARACTERISTIC.ratio(phasors[:, [PHASES.index(p) for p in phases]]).min())
+
+
+def _saturating(
+    ideal: Scenario, terminal: int, after_s: float, random: np.random.Generator
+) -> list[Keys]:
+    """Terminals, one with CTs of which the first reaches its knee this long into the fault.
+
+    The knee stays high enough for the load alone not to saturate them.
+    """
+    line = Line(ideal)
+    remanence, burden = round(random.uniform(-0.6, 0.6), 2), round(random.uniform(0.5, 2), 2)
+    t_s, step_s = np.linspace(0, after_s, 200, retstep=True)
+    currents = line(line.faults[0].inception_s + t_s)[terminal, :3]
+    omega = 2 * math.pi * ideal.setting("nominal_hz")
+    flux_pu = omega * step_s * (currents.cumsum(axis=1) - currents / 2) / math.sqrt(2)
+    knee_pu = max(flux_pu.max() / (1 - remanence), -flux_pu.min() / (1 + remanence), 2.0)
+    ct = {"knee_pu": round(float(knee_pu) * burden, 3), "burden": burden, "remanence": remanence}
+    return [{"ct": ct} if k == terminal else {} for k in range(2)]
