@@ -28,6 +28,7 @@ from .datapath import (
     for_each,
     leave,
     let,
+    maximum,
     pack,
     routine,
     where,
@@ -50,8 +51,11 @@ from .pins import Config
 from .protection.protection import Protection
 from .sampling.ad7606 import AD7606
 from .sampling.meter import Meter
-from .sync.clock import SAMPLES_PER_BEAT, SampleClock
+from .sync.clock import BEATS_PER_CYCLE, SAMPLES_PER_BEAT, SampleClock
 from .sync.synchroniser import Synchroniser
+
+#: The ADC's alarm stands until the last bad sample has left the window.
+ADC_FAULT_BEATS = 2 * BEATS_PER_CYCLE
 
 #: The `mode` port: how the links are to be wired.
 MODE = data.StructLayout({"slow": 1, "second_slow": 1, "route": 2, "mirror": 1, "configured": 1})
@@ -66,6 +70,7 @@ class Relay(State):
     """Writes the set-up and the pass. Create it inside a `Program`."""
 
     digest = Word()
+    adc_fault_beats = Word()
 
     def __init__(
         self, config: Config, adc: AD7606, links: Sequence[Mailbox], hosts: Sequence[Mailbox]
@@ -87,7 +92,7 @@ class Relay(State):
             Link(index, mailbox, clock, history, self.digest) for index, mailbox in enumerate(links)
         ]
         self.sync = sync = Synchroniser(clock, self.meter, history, self._links)
-        self._unfit = sync.wiring.miswired | (self._adc_fault & ~status.injecting)
+        self._unfit = sync.wiring.miswired | ((self.adc_fault_beats != 0) & ~status.injecting)
         flags = {
             "settled": sync.frequency.settled,
             "complete": sync.lock.complete,
@@ -179,6 +184,8 @@ class Relay(State):
             self._adc_ready.compute()
             with for_each(meter.phases) as phase:
                 meter.take(phase, self._adc)
+        with If(self._adc_fault):
+            self.adc_fault_beats = ADC_FAULT_BEATS
         if host:
             host.recorder.record()
 
@@ -194,7 +201,8 @@ class Relay(State):
     @routine
     def _supervise(self) -> None:
         wiring = self.sync.wiring
-        status.alarms = wiring.alarm | where(self._adc_fault, Alarm.ADC_FAULT, 0)
+        status.alarms = wiring.alarm | where(self.adc_fault_beats != 0, Alarm.ADC_FAULT, 0)
+        self.adc_fault_beats = maximum(self.adc_fault_beats - 1, 0)
         self._on_used_links(self._supervise_link)
         self.sync.lock.beat()
         if self._protection:

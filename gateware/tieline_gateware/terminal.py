@@ -79,8 +79,10 @@ class Terminal(wiring.Component):
         for index, port in enumerate(self._link_ports + self._host_ports):
             m.submodules[f"frames{index}"] = port
             m.d.comb += port.now.eq(time.now)
-        for part in (self._relay.meter, self._relay.sync.angles, *self._mailboxes):
-            part.connect(m, ports)
+        self._relay.meter.connect(m, ports)
+        self._relay.sync.angles.connect(m, ports)
+        for mailbox in self._mailboxes:
+            mailbox.connect(m, ports)
         self._connect_sampling(m, ports, time.now)
         self._connect_links(m, ports)
         self._connect_host(m, ports)

@@ -4,7 +4,9 @@ A board answers each request with the same `command`, `tag` and `address`, or wi
 takes one request, or sends one streamed reply, every fourth sample.
 """
 
-from amaranth.lib import data, enum
+import enum
+
+from amaranth.lib import data
 
 HOST_VERSION = 1
 HOST_BIT_RATE = 1_000_000
@@ -17,7 +19,7 @@ SYNC_UDP_PORT = 8788
 HOST_TIMEOUT_S = 2.0
 
 
-class Command(enum.IntEnum, shape=4):
+class Command(enum.IntEnum):
     """What a request asks for."""
 
     #: Seven words from `address`. Then data[0] more replies, each with the next seven words.

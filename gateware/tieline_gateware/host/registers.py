@@ -4,12 +4,13 @@ A register is a signed 32-bit word of the datapath's RAM. Its address is its blo
 place in the block, so new registers go at the end of a block.
 """
 
+import enum
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 from typing import Any
 
-from amaranth.lib import data, enum
+from amaranth.lib import data
 
 from ..errors import BadInput
 from ..formats import MICROSECOND, MILLISECOND, SAMPLES_PER_CYCLE

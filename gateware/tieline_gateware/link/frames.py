@@ -4,10 +4,11 @@ Every frame, between terminals or to a host, is `START`, nine 32-bit words and t
 words. Words and CRC go least significant byte first, and fields fill a word from its lowest bit.
 """
 
+import enum
 import zlib
 
 from amaranth.hdl import signed
-from amaranth.lib import data, enum
+from amaranth.lib import data
 
 START = 0xA7
 FRAME_WORDS = 9
@@ -33,7 +34,7 @@ NO_ECHO = 127
 PROPOSAL_SAMPLE = 7
 
 
-class Rank(enum.IntEnum, shape=2):
+class Rank(enum.IntEnum):
     """Whose clock counts when two must be joined. Between equals, the lower ID's does."""
 
     FRESH = 0  # not locked since power-up
@@ -41,7 +42,7 @@ class Rank(enum.IntEnum, shape=2):
     LOCKED = 2  # is locked to some peer
 
 
-class Basis(enum.IntEnum, shape=2):
+class Basis(enum.IntEnum):
     """What a frequency proposal rests on. Only those of the highest basis present are used."""
 
     HELD = 0

@@ -121,7 +121,9 @@ class Link(State):
         self.supervisor.screen(frame, heard_at, mirrored(), self.joined)
 
         with If((frame.rank == Rank.FRESH) & (self.peer.rank != Rank.FRESH)):
-            self.stamps.started = False  # the peer has reset, and its time with it
+            self.stamps.started = self.joined = False  # the peer has reset, and its time with it
+        with If(frame.unfit):
+            status.armed = False  # before these phasors are evaluated
         self.transfer_trip = frame.trip & self.peer.trip
         for kept, word in zip(self.heading, words, strict=False):
             kept.value = word

@@ -134,7 +134,7 @@ class PhaseLock(State):
         stuck = (patience.unlocked_cycles == STUCK_CYCLES) & (link.senior | link.peer.verified)
         with If(link.supervisor.up & link.stamps.started & ~link.verified & (newcomer | stuck)):
             difference = let(link.status.asymmetry_ms + link.peer_asymmetry)
-            with If(abs(difference) > SAME_ASYMMETRY + 2 * link.loop.bound):
+            with If(abs(difference) > SAME_ASYMMETRY):
                 link.shift(difference / 2)
                 patience.unlocked_cycles = 0
 

@@ -100,7 +100,8 @@ class Stamps(State):
             status.round_trip_ms = self.last_round_trip = round_trip
             loop.start(sent_at, ahead)
             self.started = True
-            self.frames = self.averaged = self.relearning = status.jitter_us = 0
+            self.relearning = False
+            self.frames = self.averaged = status.jitter_us = 0
             self.forget_cycle()
 
         self._measure_jitter(round_trip)
