@@ -35,6 +35,7 @@ class Playback:
 
     waveform: Waveform
     span: Span  # the part that was recorded; before it comes the lead-in
+    two_ended: bool  # whether the far end has currents of its own
     nominal_hz: int
     phase_rotation: str
     base_amps: float
@@ -46,7 +47,7 @@ class Playback:
         currents = self.waveform(t_s)
         inputs = np.zeros((2, 6, len(t_s)))
         inputs[0, :3] = currents[:3]
-        inputs[1, :3] = currents[3:] if len(currents) > 3 else -currents
+        inputs[1, :3] = currents[3:] if self.two_ended else -currents
         return inputs
 
 
@@ -136,7 +137,7 @@ def load_playback(
             stretches[0], waveform.opening, rotation, shift_ms or 0, invert_remote
         )
     return Playback(
-        waveform, played, nominal_hz, rotation, base_amps, tuple(notes), tuple(warnings)
+        waveform, played, bool(far), nominal_hz, rotation, base_amps, tuple(notes), tuple(warnings)
     )
 
 

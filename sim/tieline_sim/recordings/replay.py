@@ -22,6 +22,9 @@ _LONG_LINK_MS = 10.0
 #: For the later terminal to start, and for the clocks to settle after lock.
 _SETTLING_S = 0.7
 
+#: Two real ends have different CTs, and those of protection class may disagree by this much.
+_CT_PHASE_ERROR_DEG = 3.0
+
 
 @dataclass(frozen=True)
 class Replay:
@@ -30,6 +33,33 @@ class Replay:
     playback: Playback
     scenario: Scenario
     begin_s: float
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was chosen, for the user to check."""
+        settings, span = self.scenario.settings, self.playback.span
+        allowance = (
+            f"The CTs may differ by {settings['ct_phase_error_deg']:g}° (ct_phase_error_deg)."
+        )
+        return (
+            *self.playback.notes,
+            *[allowance] * self.playback.two_ended,
+            f"{span.from_s:.4f} to {span.to_s:.4f} s at {settings['nominal_hz']} Hz nominal and "
+            f"{settings['phase_rotation'].upper()} rotation, after a lead-in of "
+            f"{span.from_s - self.begin_s:.1f} s.",
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """What joins `result.json`."""
+        return {
+            "from_s": round(self.playback.span.from_s, 7),
+            "to_s": round(self.playback.span.to_s, 7),
+            "base_amps": self.playback.base_amps,
+            "nominal_hz": self.scenario.settings["nominal_hz"],
+            "phase_rotation": self.scenario.settings["phase_rotation"],
+            "notes": list(self.notes),
+            "warnings": list(self.playback.warnings),
+        }
 
     def run(self) -> Result:
         return simulate(self.scenario, source=self.playback, begin_s=self.begin_s)
@@ -52,7 +82,11 @@ def plan_replay(
     bit_rate: int = FAST_BIT_RATE,
 ) -> Replay:
     """`settings` take the place of what was found from the recording."""
-    found = {"nominal_hz": playback.nominal_hz, "phase_rotation": playback.phase_rotation}
+    found = {
+        "nominal_hz": playback.nominal_hz,
+        "phase_rotation": playback.phase_rotation,
+        "ct_phase_error_deg": _CT_PHASE_ERROR_DEG if playback.two_ended else 0.0,
+    }
     keys = {
         "settings": found | dict(settings or {}),
         "link": [{"ends": [1, 2], "delay_ms": list(delay_ms), "bit_rate": bit_rate}],
