@@ -1,0 +1,62 @@
+# amaranth: UnusedElaboratable=no
+
+import random
+
+from tieline_gateware.datapath import REAL, Datapath, Input, Output, Program, let
+
+from ..bench import put, simulate, take
+from .machine import ram_model, random_words, wrap
+
+
+def test_wires_are_read_in_their_format_and_written_in_their_width():
+    with Program() as program:
+        gain, level = Input("gain", REAL), Output("level", width=8, fraction=2, init=5)
+        with program.setup():
+            pass
+        with program.each_pass():
+            level.write(gain + 64)
+    dut = Datapath(program, budget=20)
+
+    async def bench(ctx):
+        assert ctx.get(dut.ports.level) == 5
+        ctx.set(dut.ports.gain, round(2.25 * 2**REAL))
+        await ctx.tick().repeat(40)
+        assert ctx.get(dut.ports.level) == 9
+
+    simulate(dut, bench, background=[ram_model(dut.ram)])
+
+
+def streaming_datapath(wait):
+    with Program() as program:
+        source, sink = Input("source", wait=wait), Output("sink", wait=wait)
+        with program.setup():
+            pass
+        with program.each_pass():
+            first, second = let(source), let(source)
+            sink.write(second)
+            sink.write(first * second + first)
+    return Datapath(program, budget=100)
+
+
+def test_streams_stall_without_losing_or_repeating_a_word():
+    dut, words, rng = streaming_datapath(wait=9), random_words(40), random.Random(0)
+
+    async def source(ctx):
+        for word in words:
+            await ctx.tick().repeat(rng.choice([1, 20]))
+            await put(ctx, dut.ports.source, word)
+
+    async def sink(ctx):
+        for first, second in zip(words[::2], words[1::2], strict=True):
+            for expected in (second, first * second + first):
+                word = await take(ctx, dut.ports.sink, stall=rng.choice([0, 5]))
+                assert wrap(word) == wrap(expected)
+
+    simulate(dut, source, sink, background=[ram_model(dut.ram)])
+
+
+def test_every_wait_counts_against_the_budget():
+    assert (
+        streaming_datapath(wait=9).schedule.pass_clocks
+        == streaming_datapath(wait=0).schedule.pass_clocks + 4 * 9
+    )
