@@ -2,7 +2,7 @@ import pytest
 
 from tieline_gateware.errors import CheckFailed
 from tieline_gateware.sampling.ad7606 import AD7606
-from tieline_sim.benches import adc, link
+from tieline_sim.benches import adc, link, lock
 from tieline_sim.benches.runner import run_bench
 
 CLOCKS_HZ = [12_000_000, 25_000_000]
@@ -16,6 +16,10 @@ def test_adc_pins(clock_hz, tmp_path):
 @pytest.mark.parametrize("clock_hz", CLOCKS_HZ)
 def test_link_pins(clock_hz, tmp_path):
     run_bench(link.__name__, link.SerialLink(clock_hz), tmp_path, parameters={"clock_hz": clock_hz})
+
+
+def test_two_terminals_lock(tmp_path):
+    run_bench(lock.__name__, lock.TwoTerminals(), tmp_path)
 
 
 def test_an_overclocked_interface_fails_its_bench(tmp_path):
