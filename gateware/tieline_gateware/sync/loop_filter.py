@@ -79,7 +79,8 @@ class LoopFilter(State):
         self.offset += deviation * self.gain
         with If(n != 1):
             rate = (deviation * self._clock.per_tick).converted(FRACTION)
-            self.drift = clamp(self.drift + rate * (6 * per_next) * per_n, -MAX_DRIFT, MAX_DRIFT)
+            step = (rate * (6 * per_next)).converted(FRACTION) * per_n
+            self.drift = clamp(self.drift + step, -MAX_DRIFT, MAX_DRIFT)
 
     @routine
     def vouch(self, bound: Expr) -> None:
