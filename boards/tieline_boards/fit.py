@@ -11,6 +11,13 @@ from .board import Board
 #: Every clock must be able to run this much faster than it does.
 TIMING_MARGIN = 0.2
 
+#: nextpnr takes an iCE40 multiplier that has no clock for a register, clocked by this net.
+_NO_CLOCK = "$PACKER_GND_NET"
+
+#: The longest ways through that multiplier, and through its adder alone, in IceStorm's UP5K data.
+_MULTIPLIER_NS = 11.3
+_ADDER_NS = 5.3
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -27,12 +34,18 @@ class Fit:
 def check_fit(board: Board, report: Mapping[str, Any]) -> Fit:
     """Raises `CheckFailed` unless every clock has its margin."""
     clock_mhz = board.config.clock_hz / 1e6
-    clocks = {name: (c["constraint"], c["achieved"]) for name, c in report["fmax"].items()}
+    clocks = {
+        f"clock {name}": (clock["constraint"], clock["achieved"])
+        for name, clock in report["fmax"].items()
+        if _NO_CLOCK not in name
+    }
+    if delay_ns := _delay_through_multipliers_ns(report["critical_paths"]):
+        clocks["the path through the multipliers"] = clock_mhz, 1000 / delay_ns
     for name, (wanted_mhz, achieved_mhz) in clocks.items():
         needed_mhz = wanted_mhz * (1 + TIMING_MARGIN)
         if achieved_mhz < needed_mhz:
             raise CheckFailed(
-                f"{board.name} misses timing: clock {name} reaches {achieved_mhz:.2f} MHz, "
+                f"{board.name} misses timing: {name} reaches {achieved_mhz:.2f} MHz, "
                 f"and needs {needed_mhz:.2f} MHz to have {TIMING_MARGIN:.0%} to spare"
             )
     core = [achieved for wanted, achieved in clocks.values() if abs(wanted - clock_mhz) < 0.01]
@@ -48,3 +61,18 @@ def check_fit(board: Board, report: Mapping[str, Any]) -> Fit:
         clock_mhz=clock_mhz,
         fmax_mhz=round(min(core), 2),
     )
+
+
+def _delay_through_multipliers_ns(paths: list[dict[str, Any]]) -> float:
+    """Joins the pieces that nextpnr times apart, taking the worst of each.
+
+    A wide product leads into one multiplier, on into the adder of a second, and out.
+    """
+    delay_ns = 0.0
+    for path in paths:
+        leaves, enters = _NO_CLOCK in path["from"], _NO_CLOCK in path["to"]
+        if leaves or enters:
+            delay_ns += sum(step["delay"] for step in path["path"])
+        if enters:
+            delay_ns += _ADDER_NS if leaves else _MULTIPLIER_NS
+    return delay_ns

@@ -45,7 +45,7 @@ def build(
     if program:
         tools.find_loader()
     prepare_folder(out)
-    with progress(f"Building {board}, which takes a few minutes", builder.STEPS) as advance:
+    with progress(f"Building {board}", builder.STEPS) as advance:
         built = builder.build(chosen, out, advance)
     if program:
         with progress(f"Loading {board}"):
