@@ -10,7 +10,7 @@ from amaranth.lib.wiring import In, Out
 from ..dsp.fixed import saturated
 from ..pins import RAM_PORT
 from .program import MULTIPLIES, Op, Port, Program
-from .schedule import ALIGNMENT, Schedule
+from .schedule import ALIGNMENT, TWO_CLOCKS, Schedule
 
 
 def _member(port: Port) -> wiring.Member:
@@ -68,7 +68,7 @@ class Datapath(wiring.Component):
             result.eq(accumulator),
         ]
         m.d.sync += [accumulator.eq(result), late.eq(0)]
-        with m.If(op.as_value().matches(*(o.value for o in (Op.INDEX, *MULTIPLIES.values())))):
+        with m.If(op.matches(*TWO_CLOCKS)):
             m.d.comb += stalled.eq(~late)
             m.d.sync += late.eq(~late)
         with m.If((op == Op.INDEX) & ~late):
@@ -126,7 +126,7 @@ class Datapath(wiring.Component):
         product = Signal(64, reset_less=True)
         correction = Signal(32, reset_less=True)
         half = Cat(Const(0, 15), op == Op.MULTIPLY_16, Const(0, 15), op == Op.MULTIPLY_32)
-        with m.If(op.as_value().matches(*(o.value for o in MULTIPLIES.values()))):
+        with m.If(op.matches(*MULTIPLIES.values())):
             m.d.sync += [
                 product.eq(a * operand + half),
                 correction.eq(Mux(a[-1], operand, 0) + Mux(operand[-1], a, 0)),

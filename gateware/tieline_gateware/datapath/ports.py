@@ -7,7 +7,8 @@ from .program import Op, Port, current
 class Input(Expr):
     """A wire, read wherever it appears in an expression.
 
-    With a `wait` it is a stream: each reading takes a word, after at most that many clocks.
+    With a `wait` it is a stream: each reading takes a word, which must be there within that many
+    clocks of the program's last transfer on any stream. Steps in between cost nothing.
     """
 
     def __init__(self, name: str, fraction: int = 0, wait: int | None = None) -> None:

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
+import enum
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
-from amaranth.lib import enum
 
-
-class Op(enum.Enum, shape=5):
+class Op(enum.Enum):
     """What a step does with the accumulator `a` and its operand `m`."""
 
     NOTHING = 0
@@ -83,10 +82,17 @@ class Step:
     operand: Any = None
 
 
+Code = list[Step | Label]
+
+
+def steps_of(code: Code) -> list[Step]:
+    return [item for item in code if isinstance(item, Step)]
+
+
 @dataclass(eq=False)
 class Routine:
     name: str
-    code: list[Step | Label] = field(default_factory=list)
+    code: Code = field(default_factory=list)
 
 
 RETURN = Step(Op.RETURN)
@@ -144,7 +150,7 @@ class Program:
         self._writing.pop().code.append(last)
 
     @property
-    def code(self) -> list[Step | Label]:
+    def code(self) -> Code:
         """The steps of the routine being written."""
         if not self._writing:
             raise RuntimeError("equations must be written inside `setup()` or `each_pass()`")

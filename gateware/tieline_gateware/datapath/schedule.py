@@ -2,75 +2,44 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cache
+from typing import NamedTuple
 
-from .program import MULTIPLIES, Cell, Constant, Label, Op, Port, Program, Routine, Step
+from .optimiser import optimised, routines_in
+from .program import (
+    MULTIPLIES,
+    Cell,
+    Code,
+    Constant,
+    Label,
+    Op,
+    Port,
+    Program,
+    Routine,
+    Step,
+    steps_of,
+)
 
 #: Routines start at multiples of this, so that an operand can name any of them.
 ALIGNMENT = 4
 
-Code = list[Step | Label]
-
-_NO_WAY_ON = (Op.SKIP, Op.RETURN, Op.BEGIN)
-_TWO_CLOCKS = (Op.INDEX, *MULTIPLIES.values())
+TWO_CLOCKS = (Op.INDEX, *MULTIPLIES.values())
 
 
-@dataclass(frozen=True)
-class _Known:
-    """What is certain at some step: what equals the accumulator, and where the index is from."""
+class _Latest(NamedTuple):
+    """The latest clock at which a step can begin, and that of the last transfer on a stream."""
 
-    accumulator: frozenset[Cell | Constant] = frozenset()
-    index: Cell | None = None
+    clock: int = 0
+    transfer: int = 0
 
-    def merged(self, other: _Known | None) -> _Known:
-        if other is None:
-            return self
-        index = self.index if self.index == other.index else None
-        return _Known(self.accumulator & other.accumulator, index)
+    def later(self, clocks: int) -> _Latest:
+        return _Latest(self.clock + clocks, self.transfer)
 
-    def after(self, step: Step) -> _Known:
-        if step.op is Op.LOAD:
-            return _Known(frozenset([step.operand]), self.index)
-        if step.op is Op.STORE:
-            kept = {m for m in self.accumulator if getattr(m, "pointer", None) != step.operand}
-            index = None if self.index == step.operand else self.index
-            return _Known(frozenset([*kept, step.operand]), index)
-        if step.op is Op.CALL:
-            return _Known()
-        if step.op is Op.OUTPUT or isinstance(step.operand, Label):
-            return self
-        return _Known(frozenset(), self.index)
+    def after_transfer(self, is_input: bool, wait: int) -> _Latest:
+        ready = max(self.clock, self.transfer + wait) if is_input else self.clock + wait
+        return _Latest(ready + 1, ready + 1)
 
-
-def _tightened(code: Code) -> Code:
-    """Set the index where it is needed, and drop needless loads and steps out of reach."""
-    result: Code = []
-    arriving: dict[Label, _Known] = {}
-    known: _Known | None = _Known()
-    for item in code:
-        if isinstance(item, Label):
-            if item in arriving:
-                known = arriving[item].merged(known)
-                if result[-1] == Step(Op.SKIP, item):
-                    result.pop()
-                result.append(item)
-        elif known and not (item.op is Op.LOAD and item.operand in known.accumulator):
-            pointer = item.operand.pointer if isinstance(item.operand, Cell) else None
-            if pointer and pointer != known.index:
-                result.append(Step(Op.INDEX, pointer))
-                known = _Known(known.accumulator, pointer)
-            result.append(item)
-            known = known.after(item)
-            if isinstance(item.operand, Label):
-                arriving[item.operand] = known.merged(arriving.get(item.operand))
-            if item.op in _NO_WAY_ON:
-                known = None
-    return result
-
-
-def _steps(code: Code) -> list[Step]:
-    return [item for item in code if isinstance(item, Step)]
+    def merged(self, other: _Latest | None) -> _Latest:
+        return _Latest(*map(max, self, other or self))
 
 
 class Schedule:
@@ -85,77 +54,78 @@ class Schedule:
         if not (program.setup_routine.code and program.pass_routine.code):
             raise ValueError("a program needs both `setup()` and `each_pass()`")
         self.ports = program.ports
-        self._code: dict[Routine, Code] = {}
-        self._gather(program.setup_routine)
-        self._drop_unread(program.temporaries)
+        self._code = optimised(program)
+        self._placed: dict[Routine, Code] = {}
+        self._place(program.setup_routine)
 
-        steps = [step for code in self._code.values() for step in _steps(code)]
+        steps = [step for code in self._placed.values() for step in steps_of(code)]
         words = (step.operand.word for step in steps if isinstance(step.operand, Constant))
         self.constants = list(dict.fromkeys(words))
         self.address_bits = 8
-        while not self._fits(program.words, len(steps) + ALIGNMENT * len(self._code)):
+        while not self._fits(program.words, len(steps) + ALIGNMENT * len(self._placed)):
             self.address_bits += 1
 
-        self._clocks = cache(self._longest_path)
-        self.pass_clocks = self._clocks(program.pass_routine)
-        self.call_depth = max(map(self._depth, self._code))
+        self.pass_clocks = self._run(program.pass_routine, _Latest()).clock
+        self.call_depth = max(map(self._depth, self._placed))
         self.words = self._encode()
 
     def profile(self) -> list[tuple[str, int, int]]:
-        """The name, steps and worst clocks of each routine, the last with those that it calls."""
-        return [(r.name, len(_steps(code)), self._clocks(r)) for r, code in self._code.items()]
+        """The name, steps and worst clocks of each routine.
 
-    def _gather(self, routine: Routine) -> None:
-        if routine not in self._code:
-            self._code[routine] = _tightened(routine.code)
-            for step in _steps(self._code[routine]):
-                if isinstance(step.operand, Routine):
-                    self._gather(step.operand)
+        Its steps include those inlined into it, and its clocks those of all that it calls.
+        """
+        return [
+            (routine.name, len(steps_of(code)), self._run(routine, _Latest()).clock)
+            for routine, code in self._code.items()
+        ]
 
-    def _drop_unread(self, temporaries: set[Cell]) -> None:
-        steps = (step for code in self._code.values() for step in _steps(code))
-        read = {step.operand for step in steps if step.op is not Op.STORE}
-        unread = {Step(Op.STORE, cell) for cell in temporaries - read}
-        for code in self._code.values():
-            code[:] = [item for item in code if item not in unread]
+    def _place(self, routine: Routine) -> None:
+        if routine not in self._placed:
+            self._placed[routine] = self._code[routine]
+            for callee in routines_in(self._code[routine]):
+                self._place(callee)
 
     def _fits(self, variables: int, steps: int) -> bool:
         quarter = 2**self.address_bits // 4
-        longest = max(map(len, self._code.values()))
+        longest = max(len(steps_of(code)) for code in self._placed.values())
         return (
             variables <= 3 * quarter
             and len(self.constants) <= quarter
             and max(steps // ALIGNMENT, longest) < 8 * quarter
         )
 
-    def _longest_path(self, routine: Routine) -> int:
-        from_label: dict[Label, int] = {}
-        onward = 0
-        for item in reversed(self._code[routine]):
+    def _run(self, routine: Routine, start: _Latest) -> _Latest:
+        """When a routine has ended, by its slowest path."""
+        arriving: dict[Label, _Latest] = {}
+        now: _Latest | None = start
+        end = start
+        for item in self._code[routine]:
             if isinstance(item, Label):
-                from_label[item] = onward
+                now = arriving[item].merged(now) if item in arriving else now
+            elif now is None:
+                continue
             elif isinstance(item.operand, Label):
-                skipping = 2 + from_label[item.operand]
-                onward = skipping if item.op is Op.SKIP else max(skipping, 1 + onward)
+                arriving[item.operand] = now.later(2).merged(arriving.get(item.operand))
+                now = None if item.op is Op.SKIP else now.later(1)
             elif item.op in (Op.RETURN, Op.BEGIN):
-                onward = 2
+                end, now = now.later(2).merged(end), None
             elif item.op is Op.CALL:
-                onward += 2 + self._clocks(item.operand)
-            elif isinstance(item.operand, Port):
-                onward += 1 + (item.operand.wait or 0)
+                now = self._run(item.operand, now.later(2))
+            elif isinstance(item.operand, Port) and item.operand.wait is not None:
+                now = now.after_transfer(item.operand.is_input, item.operand.wait)
             else:
-                onward += 2 if item.op in _TWO_CLOCKS else 1
-        return onward
+                now = now.later(2 if item.op in TWO_CLOCKS else 1)
+        return end
 
     def _depth(self, routine: Routine) -> int:
-        called = {step.operand for step in _steps(self._code[routine]) if step.op is Op.CALL}
+        called = {step.operand for step in steps_of(self._code[routine]) if step.op is Op.CALL}
         return max((1 + self._depth(callee) for callee in called), default=0)
 
     def _encode(self) -> list[int]:
         placed: dict[int, Step] = {}
         positions: dict[Routine | Label, int] = {}
         position = 0
-        for routine, code in self._code.items():
+        for routine, code in self._placed.items():
             position += -position % ALIGNMENT
             positions[routine] = position
             for item in code:

@@ -1,5 +1,6 @@
 """Running equations on the datapath's gateware."""
 
+import itertools
 import random
 from collections import defaultdict
 
@@ -68,6 +69,10 @@ class Machine(Program):
 
         simulate(dut, bench, background=[ram_model(dut.ram)])
         return written
+
+    def pass_clocks(self, words_a_pass):
+        """How long each pass of the last run took."""
+        return [b - a for a, b in itertools.pairwise(self.read_at[::words_a_pass])]
 
 
 def ram_model(port):

@@ -93,7 +93,7 @@ def test_restart_runs_the_set_up_again_from_any_depth():
             running = let(100)
         with machine.each_pass():
             term = machine.read()
-            with repeat(2), If(term == 0):
+            with repeat(2), If(term == 0), repeat(1):
                 restart()
             running.set(running + term)
             machine.write(running)

@@ -55,8 +55,22 @@ def test_streams_stall_without_losing_or_repeating_a_word():
     simulate(dut, source, sink, background=[ram_model(dut.ram)])
 
 
-def test_every_wait_counts_against_the_budget():
-    assert (
-        streaming_datapath(wait=9).schedule.pass_clocks
-        == streaming_datapath(wait=0).schedule.pass_clocks + 4 * 9
-    )
+def test_the_budget_covers_the_slowest_streams_and_counts_work_done_meanwhile():
+    wait, dut, begun_at = 9, streaming_datapath(wait=9), []
+    source, sink = dut.ports.source, dut.ports.sink
+
+    async def bench(ctx):
+        since_transfer = offered = 0
+        for clock in range(200):
+            ctx.set(source.valid, since_transfer >= wait)
+            ctx.set(sink.ready, offered >= wait)
+            *_, wanted, offering = await ctx.tick().sample(source.ready, sink.valid)
+            taken, given = wanted and since_transfer >= wait, offering and offered >= wait
+            since_transfer = 0 if taken or given else since_transfer + 1
+            offered = 0 if given else offered + offering
+            begun_at.extend([clock] * taken)
+
+    simulate(dut, bench, background=[ram_model(dut.ram)])
+    longest, no_waits = begun_at[4] - begun_at[2], streaming_datapath(wait=0).schedule.pass_clocks
+    # The two clocks that end a pass are not set against the next one's first wait.
+    assert dut.schedule.pass_clocks == longest + 2 < no_waits + 4 * wait

@@ -1,0 +1,149 @@
+# amaranth: UnusedElaboratable=no
+"""Random programs must do what Python does, whatever has been dropped, threaded or inlined."""
+
+import random
+
+import pytest
+
+from tieline_gateware.datapath import (
+    Datapath,
+    Else,
+    If,
+    Plain,
+    Ring,
+    leave,
+    leave_if,
+    let,
+    repeat,
+    routine,
+    where,
+)
+
+from .machine import Machine, wrap
+
+WORDS = 4
+
+#: These hold for conditions of the datapath and for Python's integers alike.
+CONDITIONS = [
+    lambda a, b: a < 0,
+    lambda a, b: a >= 0,
+    lambda a, b: a == 0,
+    lambda a, b: a != 0,
+    lambda a, b: (a != 0) & (b != 0),
+    lambda a, b: (a == 0) | (b < 0),
+    lambda a, b: (a >= 0) & (a != 0),
+]
+VALUES = [
+    lambda a, b, choose: 0,
+    lambda a, b, choose: a,
+    lambda a, b, choose: a - b,
+    lambda a, b, choose: choose(a != 0, b, 0),
+    lambda a, b, choose: choose((a == 0) | (b < 0), 0, 1),
+]
+
+
+def random_block(rng, depth):
+    """Statements over a few words, each of which has both a name and a place in a ring."""
+
+    def statement():
+        kind = rng.choice(["set"] * 4 + ["if", "if", "leave", "repeat"] if depth else ["set"])
+        places = [(rng.randrange(WORDS), rng.random() < 0.5) for _ in range(3)]
+        function = rng.choice(VALUES if kind == "set" else CONDITIONS)
+        blocks = [random_block(rng, depth - 1) for _ in range(2)] if kind != "set" else None
+        return kind, function, places, blocks, rng.choice([1, 2])
+
+    return [statement() for _ in range(rng.randrange(4))]
+
+
+def emit(block, slots):
+    for kind, function, places, blocks, times in block:
+        target, a, b = (slots[place].word(0) for place in places)
+        if kind == "set":
+            target.set(function(a, b, where))
+        elif kind == "repeat":
+            with repeat(times):
+                emit(blocks[0], slots)
+        else:
+            with If(function(a, b)):
+                emit(blocks[0], slots)
+                if kind == "leave":
+                    leave()
+            with Else():
+                emit(blocks[1], slots)
+
+
+def interpret(block, words):
+    """Returns whether the block was left."""
+    for kind, function, ((target, _), (a, _), (b, _)), blocks, times in block:
+        if kind == "set":
+            words[target] = wrap(function(words[a], words[b], lambda c, x, y: x if c else y))
+        elif kind == "repeat":
+            for _ in range(times):
+                interpret(blocks[0], words)
+        elif function(words[a], words[b]):
+            if interpret(blocks[0], words) or kind == "leave":
+                return True
+        elif interpret(blocks[1], words):
+            return True
+    return False
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_programs_agree_with_python_and_keep_to_their_schedule(seed):
+    rng = random.Random(seed)
+    blocks = [random_block(rng, depth=3) for _ in range(8)]
+    with Machine(reserved=WORDS) as machine:
+        ring, slots = Ring(Plain, address=0, count=WORDS), {}
+        with machine.setup():
+            for n in range(WORDS):
+                slots[n, False], slots[n, True] = Plain.at(n), ring[let(n)]
+        with machine.each_pass():
+            for block in blocks:
+                for n in range(WORDS):
+                    slots[n, False].value = machine.read()
+                with repeat(1):
+                    emit(block, slots)
+                machine.write(*(slots[n, True].value for n in range(WORDS)))
+
+    cases = [[rng.choice([0, 0, -3, 5, 7]) for _ in range(WORDS)] for _ in blocks * 6]
+    written = machine.run([word for case in cases for word in case])
+    for block, case in zip(blocks * 6, cases, strict=True):
+        interpret(block, case)
+    assert written == [word for case in cases for word in case]
+    assert max(machine.pass_clocks(WORDS * len(blocks))) <= machine.datapath.schedule.pass_clocks
+
+
+def cost(equations):
+    """The words and clocks of a program that reads a word and hands it to `equations`."""
+    with Machine() as machine:
+        with machine.setup():
+            pass
+        with machine.each_pass():
+            equations(machine, machine.read())
+    schedule = Datapath(machine, budget=100).schedule
+    return len(schedule.words), schedule.pass_clocks
+
+
+def write_unless_negative(machine, a):
+    with If(a >= 0):
+        machine.write(a)
+
+
+def test_a_routine_with_one_caller_and_an_early_exit_costs_nothing():
+    @routine
+    def with_an_exit(machine, a):
+        leave_if(a < 0)
+        machine.write(a)
+
+    assert cost(with_an_exit) == cost(write_unless_negative)
+
+
+def test_a_zero_is_not_loaded_twice():
+    def chosen(machine, a):
+        machine.write(where(a != 0, 7, 0))
+
+    def overwritten(machine, a):
+        machine.write(a)
+
+    words, clocks = cost(overwritten)
+    assert cost(chosen) == (words + 2, clocks + 2)
