@@ -18,6 +18,14 @@ COMMANDS: tuple[str, ...] = (
     "replay",
     "build",
     "export",
+    "virtual-board",
+    "status",
+    "monitor",
+    "settings",
+    "inject",
+    "record",
+    "peer",
+    "bench",
 )
 # fmt: on
 

@@ -1,1 +1,24 @@
 """The host library: a board's status, settings, test source and fault recorder."""
+
+from .bench import Check, run_bench
+from .board import Board, Injection
+from .peer import PeerReport, act_as_peer
+from .record import Record, read_record
+from .settings import compare_settings, load_settings, save_settings
+from .values import Identity, Status
+
+__all__ = [
+    "Board",
+    "Check",
+    "Identity",
+    "Injection",
+    "PeerReport",
+    "Record",
+    "Status",
+    "act_as_peer",
+    "compare_settings",
+    "load_settings",
+    "read_record",
+    "run_bench",
+    "save_settings",
+]

@@ -1,12 +1,17 @@
 """Settings files, and how a board differs from one."""
 
-from collections.abc import Mapping
+import tomllib
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import tomli_w
 
 from tieline_gateware.errors import BadInput
 from tieline_gateware.host.registers import SETTINGS
 from tieline_sim.textfiles import read_toml
+
+from ..files import write_atomically
 
 
 class Difference(NamedTuple):
@@ -37,8 +42,33 @@ def load_settings(path: Path | str) -> dict[str, Any]:
     return dict(settings)
 
 
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """Checked settings from texts like `pickup_pu=0.3`. Words need no quotes."""
+    settings = {}
+    for assignment in assignments:
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise BadInput(f"a setting is given as NAME=VALUE, not as {assignment!r}")
+        try:
+            settings[name] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            settings[name] = text
+    SETTINGS.encode(settings)
+    return settings
+
+
+def settings_toml(settings: Mapping[str, Any]) -> str:
+    """The text of a file that loads as these settings, with what each one means."""
+    lines = {name: tomli_w.dumps({name: value}).strip() for name, value in settings.items()}
+    return "".join(f"{line:36} # {SETTINGS[name].doc}\n" for name, line in lines.items())
+
+
+def save_settings(path: Path | str, settings: Mapping[str, Any]) -> None:
+    write_atomically(Path(path), settings_toml(settings))
+
+
 def compare_settings(actual: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[Difference]:
-    """Those of the `wanted` settings that a board would store differently from its `actual` ones."""
+    """The `wanted` settings that a board would store differently from its `actual` ones."""
     return [
         Difference(name, actual[name], value)
         for name, value in wanted.items()

@@ -1,0 +1,79 @@
+"""`tieline settings`: read, write and compare a board's settings."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tieline_gateware.errors import CheckFailed
+
+from ..host.settings import (
+    Difference,
+    compare_settings,
+    load_settings,
+    parse_assignments,
+    save_settings,
+    settings_toml,
+)
+from .common import JsonOption, console, prepare_folder, print_json
+from .ports import PortOption, connected
+
+
+def settings(
+    port: PortOption,
+    write: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Apply the settings that this file names.")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Apply one setting. May be repeated."),
+    ] = None,
+    compare: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Exit with 1 if the board differs from it.")
+    ] = None,
+    save: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the board's settings as TOML.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save them as settings.toml in this folder.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show a board's settings as TOML, change them all at once, or compare them with a file."""
+    changes = (load_settings(write) if write else {}) | parse_assignments(assignments or [])
+    wanted = load_settings(compare) if compare else {}
+    if out:
+        prepare_folder(out)
+        save = out / (save or "settings.toml")
+    with connected(port) as board:
+        changed = compare_settings(board.settings(), changes)
+        if changes:
+            board.write_settings(changes)
+        actual = board.settings()
+    differences = compare_settings(actual, wanted)
+    if save:
+        save_settings(save, actual)
+
+    if as_json:
+        print_json(
+            {
+                "settings": actual,
+                "changed": [name for name, _, _ in changed],
+                "differences": [difference._asdict() for difference in differences],
+            }
+        )
+    elif write or assignments or compare or save:
+        _say(changed, "{}: {!r} → {!r}", "Nothing changed." if write or assignments else "")
+        _say(differences, "{}: board {!r}, file {!r}", "The board agrees." if compare else "")
+        if save:
+            console.print(f"Saved {save}", soft_wrap=True)
+    else:
+        print(settings_toml(actual), end="")
+    if differences:
+        names = ", ".join(name for name, _, _ in differences)
+        raise CheckFailed(f"{port} differs from {compare} in {names}")
+
+
+def _say(differences: list[Difference], template: str, otherwise: str) -> None:
+    if text := "\n".join(template.format(*each) for each in differences) or otherwise:
+        console.print(text, soft_wrap=True)

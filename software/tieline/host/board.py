@@ -1,0 +1,211 @@
+"""One board, as a program sees it."""
+
+import contextlib
+import time
+from collections.abc import Callable, Generator, Iterator, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Self, TypeVar
+
+from tieline_gateware.errors import BadInput, Unavailable
+from tieline_gateware.host.protocol import DATA_WORDS, HOST_TIMEOUT_S, Clear, Command, Refusal
+from tieline_gateware.host.registers import IDENTITY, INJECTION, MAGIC, SETTINGS, STATUS, Block
+
+from .connection import PATIENCE_S, Connection, Refused
+from .interrupts import uninterrupted
+from .ports import POLL_S, open_port
+from .values import Identity, Reading, Status
+
+_KEEP_ALIVE_S = HOST_TIMEOUT_S / 4
+_ReadingT = TypeVar("_ReadingT", bound=Reading)
+
+
+@dataclass(frozen=True)
+class Injection:
+    """What the test source puts in the ADC's place. The fields are the `INJECTION` registers."""
+
+    frequency_hz: float
+    ia_pu: float = 0.0
+    ib_pu: float = 0.0
+    ic_pu: float = 0.0
+    voltage_pu: float = 0.0
+    mirror: bool = False
+    far_ratio: float = -1.0
+
+    def __post_init__(self) -> None:
+        INJECTION.encode(asdict(self))
+
+
+class Board:
+    """A terminal behind a serial port or `udp://HOST[:PORT]`. Use it in a `with` statement.
+
+    Durations are by the board's clock, so a program runs alike against a virtual board, which is
+    slower than real time. A board that is missing or falls silent raises `Unavailable`, and a
+    request that it refuses raises `BadInput`.
+    """
+
+    def __init__(self, port: str) -> None:
+        self.port = port
+        self.connection = Connection(open_port(port))
+        try:
+            if self.connection.read(IDENTITY.address_of("magic"), 1) != [MAGIC]:
+                raise Unavailable(f"{port} answers, but not as a Tieline board; is it looped back?")
+            self.identity = self._read(Identity)
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.connection.port.close()
+
+    @property
+    def time_s(self) -> float:
+        """The board's clock at its latest reply, counted from when it was opened."""
+        return self.connection.time_s
+
+    def status(self) -> Status:
+        return self._read(Status)
+
+    def wait_until(self, done: Callable[[Status], object], timeout_s: float) -> Status:
+        """The first status that is `done`, or the last one if the time runs out."""
+        status = self.status()
+        deadline_s = status.time_s + timeout_s
+        while not done(status) and status.time_s < deadline_s:
+            status = self.status()
+        return status
+
+    def wait(self, duration_s: float) -> Status:
+        """Let time pass, keeping injection alive."""
+        return self.wait_until(lambda _: False, duration_s)
+
+    def stream(self, every_cycles: int = 1) -> Generator[Status, None, None]:
+        """The status as the board sends it, until the generator is closed."""
+        if every_cycles < 1:
+            raise BadInput(
+                f"a stream needs at least one cycle between readings, not {every_cycles}"
+            )
+        try:
+            while True:  # again after a restart, which ends the board's stream
+                self.connection.request(Command.STREAM, data=[every_cycles])
+                yield from self._streamed(longest_gap_s=every_cycles / 20 + 0.2)
+        finally:
+            with contextlib.suppress(Unavailable):
+                self.connection.send(Command.STREAM, data=[0])
+
+    def settings(self) -> dict[str, Any]:
+        return self._decode(SETTINGS)
+
+    def write_settings(self, changes: Mapping[str, Any]) -> None:
+        """Apply all of these settings or none of them. The others keep their values."""
+        SETTINGS.encode(changes)
+        words = SETTINGS.encode(self.settings() | dict(changes))
+        for _ in range(2):  # a restart, or another host, may spoil the staging block
+            try:
+                self._stage_and_commit(words)
+            except Refused as refusal:
+                if refusal.reason == Refusal.RANGE:
+                    raise self._out_of_range(SETTINGS, words, refusal) from None
+                if refusal.reason != Refusal.CHECKSUM:
+                    raise
+            if self.connection.read(SETTINGS.address, SETTINGS.size) == words:
+                return
+        raise Unavailable(f"{self.port} did not take the settings; is another host writing to it?")
+
+    @contextlib.contextmanager
+    def temporary_settings(self, changes: Mapping[str, Any]) -> Iterator[None]:
+        """Apply settings, and put the old ones back however the block ends."""
+        settings = self.settings()
+        before = {name: settings[name] for name in changes if settings.get(name) != changes[name]}
+        try:
+            self.write_settings(changes)
+            yield
+        finally:
+            with uninterrupted():
+                self._restore(before)
+
+    def inject(self, injection: Injection) -> None:
+        """Start or change test injection, which blocks the trip pins at every end.
+
+        It ends at `release`, or when the host has sent nothing for `HOST_TIMEOUT_S`.
+        """
+        self.connection.request(Command.INJECT, data=INJECTION.encode(asdict(injection)))
+
+    def release(self) -> None:
+        """End test injection."""
+        self.connection.request(Command.RELEASE)
+
+    @contextlib.contextmanager
+    def injecting(self, injection: Injection) -> Iterator[None]:
+        """Inject, and release however the block ends."""
+        try:
+            self.inject(injection)
+            yield
+        finally:
+            with uninterrupted():
+                self.release()
+
+    def clear_targets(self) -> None:
+        self.connection.request(Command.CLEAR, data=[Clear.TARGETS])
+
+    def clear_recorder(self) -> None:
+        """Give up the fault record, so that the next trip is recorded."""
+        self.connection.request(Command.CLEAR, data=[Clear.RECORDER])
+
+    def _read(self, kind: type[_ReadingT]) -> _ReadingT:
+        return kind(self._decode(kind.block), self.time_s)
+
+    def _decode(self, block: Block, words: list[int] | None = None) -> dict[str, Any]:
+        try:
+            return block.decode(words or self.connection.read(block.address, len(block)))
+        except IndexError:
+            raise Unavailable(
+                f"{self.port} has registers that this program does not know; "
+                "build and load the board again"
+            ) from None
+
+    def _streamed(self, longest_gap_s: float) -> Iterator[Status]:
+        words: list[int] = []
+        streamed_at_s = self.time_s
+        heard_at = asked_at = time.monotonic()
+        while self.time_s - streamed_at_s < longest_gap_s:
+            for reply in self.connection.replies(POLL_S):
+                heard_at = time.monotonic()
+                if reply.command != Command.STREAM:
+                    continue
+                if reply.address == STATUS.address:
+                    words, streamed_at_s = [], self.time_s
+                if reply.address == STATUS.address + len(words):
+                    words += reply.data
+                    if len(words) >= len(STATUS):
+                        yield Status(self._decode(STATUS, words), streamed_at_s)
+                        words = []
+            if time.monotonic() - heard_at > 2 * _KEEP_ALIVE_S + PATIENCE_S[0]:
+                return
+            if time.monotonic() - asked_at > _KEEP_ALIVE_S:
+                # Clearing nothing is a sign of life that, unlike a read, cuts no block short.
+                self.connection.send(Command.CLEAR, data=[0])
+                asked_at = time.monotonic()
+
+    def _stage_and_commit(self, words: list[int]) -> None:
+        for start in range(0, len(words), DATA_WORDS):
+            self.connection.request(Command.STAGE, start, words[start : start + DATA_WORDS])
+        self.connection.request(Command.COMMIT, data=[sum(words) % 2**32])
+
+    def _restore(self, before: dict[str, Any]) -> None:
+        try:
+            if before and not before.items() <= self.settings().items():
+                self.write_settings(before)
+        except (Unavailable, Refused) as error:
+            owed = ", ".join(f"{name} = {value!r}" for name, value in before.items())
+            raise Unavailable(f"{error}; its settings may still need restoring: {owed}") from None
+
+    def _out_of_range(self, block: Block, words: list[int], refusal: Refused) -> BadInput:
+        for index, (name, value) in enumerate(block.decode(words).items()):
+            if index == refusal.index:
+                return BadInput(f"{self.port} cannot take {name} = {value!r}; nothing was changed")
+        return refusal

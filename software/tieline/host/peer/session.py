@@ -1,0 +1,102 @@
+"""Puts a `FarTerminal` on a board's first link, for a while."""
+
+import contextlib
+import time
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Any
+
+from tieline_gateware.errors import Unavailable
+from tieline_gateware.host.registers import SETTINGS
+from tieline_gateware.link.digest import settings_digest
+from tieline_gateware.link.frames import encode
+
+from ..board import Board, Injection
+from ..marks import decode_mark, encode_mark
+from ..ports import Port, UdpPort
+from ..values import Status
+from .terminal import FarTerminal
+
+_REPORT_CYCLES = 6
+_FIRST_FRAME_TIMEOUT_S = 1.0
+
+
+@dataclass(frozen=True)
+class PeerReport:
+    """The link as the host measures it, by its own clock, and the board's status beside it."""
+
+    locked: bool  # both ends say so
+    offset_us: float | None  # how much earlier than the board the host samples
+    uncertainty_us: float  # of that, from the jitter
+    round_trip_ms: float
+    jitter_us: float  # rms, of the round trip
+    frequency_hz: float | None
+    drift_ppm: float  # of the board's crystal
+    frames: int
+    board: Status
+
+
+def act_as_peer(
+    board: Board, frequency_hz: float | None = None
+) -> Generator[PeerReport, None, None]:
+    """Be the board's far terminal, and report every few cycles until the generator is closed.
+
+    Meanwhile the board injects a voltage of this frequency and no current, so it locks on time
+    stamps alone and its trip pins are blocked. Its settings are restored afterwards.
+    """
+    connection, settings = board.connection, board.settings()
+    changes = _link_to_host(connection.port, settings)
+    far = FarTerminal(changes["terminal_id"], settings_digest(SETTINGS.encode(settings | changes)))
+    grid = Injection(settings["nominal_hz"] if frequency_hz is None else frequency_hz, voltage_pu=1)
+
+    with contextlib.ExitStack() as undo:
+        undo.callback(setattr, connection, "on_other_frame", connection.on_other_frame)
+        connection.on_other_frame = _Answerer(far, connection.port)
+        undo.enter_context(board.injecting(grid))
+        undo.enter_context(board.temporary_settings(changes))
+        started_s = board.time_s
+        for status in undo.enter_context(contextlib.closing(board.stream(_REPORT_CYCLES))):
+            if not far.frames:
+                if status.time_s - started_s > _FIRST_FRAME_TIMEOUT_S:
+                    raise Unavailable(f"no sync frames come from {board.port}")
+                connection.port.send_sync(b"\0")  # tells the board, and any firewall, where to send
+            yield _report(far, status)
+
+
+def _link_to_host(port: Port, settings: dict[str, Any]) -> dict[str, Any]:
+    changes = {"terminals": 2, "terminal_id": min(settings["terminal_id"], 2)}
+    if isinstance(port, UdpPort):
+        return changes | {"link_route": "network", "peer_ip_address": port.local_ip_address}
+    return changes | {"link_route": "serial"}
+
+
+def _report(far: FarTerminal, status: Status) -> PeerReport:
+    return PeerReport(
+        locked=far.locked and status.locked,
+        offset_us=None if far.lead_s is None else far.lead_s * 1e6,
+        uncertainty_us=far.stamps.uncertainty_s * 1e6,
+        round_trip_ms=far.stamps.round_trip_s * 1e3,
+        jitter_us=far.stamps.jitter_s * 1e6,
+        frequency_hz=far.frequency_hz,
+        drift_ppm=far.stamps.drift * 1e6,
+        frames=far.frames,
+        board=status,
+    )
+
+
+class _Answerer:
+    """Times each sync frame by the mark before it, or by this computer's clock if none come."""
+
+    def __init__(self, far: FarTerminal, port: Port) -> None:
+        self._far, self._port = far, port
+        self._marked_s: float | None = None
+
+    def __call__(self, body: int) -> None:
+        if (marked_s := decode_mark(body)) is not None:
+            self._marked_s = marked_s
+            return
+        now_s = time.perf_counter() if self._marked_s is None else self._marked_s
+        answer = self._far.answer(body, now_s)
+        if answer is not None:
+            mark = b"" if self._marked_s is None else encode_mark(now_s)
+            self._port.send_sync(mark + encode(answer))

@@ -1,0 +1,5 @@
+"""The simulated gateware behind real ports."""
+
+from .board import VirtualBoard, start_simulation
+
+__all__ = ["VirtualBoard", "start_simulation"]

@@ -1,0 +1,106 @@
+"""Serves the terminals of a simulation, each on a serial port and on UDP."""
+
+import contextlib
+import dataclasses
+import math
+import os
+import threading
+import time
+from typing import Self
+
+from tieline_gateware.errors import BadInput, Unavailable
+from tieline_gateware.host.registers import SETTINGS
+from tieline_sim.scenario import Scenario
+from tieline_sim.simulation import Simulation, default_config
+
+from .cables import LATENCY_S, MAX_JITTER_S, Cable, Uart
+from .jacks import PtyJack, TcpJack, udp_jacks
+
+#: Short enough that a host's answer to a sync frame is known before it is due at the terminal.
+_STEP_S = LATENCY_S
+_WARM_UP_S = 1.0
+_PEER_ADDRESS_LIFE_S = 0.1
+
+
+def start_simulation(scenario: Scenario, *, threads: bool = True) -> Simulation:
+    """Terminals with Ethernet, run until they are armed or have had a second to be."""
+    config = dataclasses.replace(default_config(scenario), network=True)
+    simulation = Simulation(scenario, config=config, threads=threads, record=False)
+    while simulation.now_s < _WARM_UP_S and not all(t.pins.armed for t in simulation.terminals):
+        simulation.advance(0.05)
+    return simulation
+
+
+class VirtualBoard:
+    """The ports of a simulation's terminals. Use it in a `with` statement, and call `serve`.
+
+    `ports` are pseudo-terminals, or TCP sockets if `sockets` is true or the system has none.
+    `unlock` holds the input that lets the network write. `jitter_us` is that of the sync frames
+    between a terminal and a host.
+    """
+
+    def __init__(
+        self,
+        simulation: Simulation,
+        *,
+        sockets: bool = False,
+        unlock: bool = False,
+        jitter_us: float = 0.0,
+    ) -> None:
+        if not 0 <= jitter_us <= MAX_JITTER_S * 1e6:
+            raise BadInput(f"the jitter must be from 0 to {MAX_JITTER_S * 1e6:g} µs")
+        self.simulation = simulation
+        self.ports: list[str] = []
+        self.udp_ports: list[str] = []
+        self._cables: list[Cable] = []
+        for terminal in simulation.terminals:
+            terminal.set_unlock(unlock)
+            serial = TcpJack() if sockets or not hasattr(os, "openpty") else PtyJack()
+            host, sync = udp_jacks(_PeerFilter(simulation, terminal.number))
+            self.ports.append(serial.name)
+            self.udp_ports.append(host.name)
+            self._cables += [
+                Cable(serial, Uart(terminal.host), jitter_us / 1e6, simulation.scenario.seed),
+                Cable(host, terminal.udp_host, jitter_us / 1e6, simulation.scenario.seed),
+                Cable(sync, terminal.udp_sync, jitter_us / 1e6, simulation.scenario.seed),
+            ]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        while self._cables:
+            self._cables.pop().jack.close()
+
+    def step(self) -> None:
+        """Carry the hosts' traffic, and simulate a little further."""
+        for cable in self._cables:
+            cable.exchange(self.simulation.now_s)
+        self.simulation.advance(_STEP_S)
+
+    def serve(self, stop: threading.Event | None = None) -> None:
+        """Run until interrupted or told to stop, and never faster than real time."""
+        while not (stop and stop.is_set()):
+            due = time.monotonic() + _STEP_S
+            self.step()
+            if (early_s := due - time.monotonic()) > 0:
+                time.sleep(early_s)
+
+
+class _PeerFilter:
+    """Whether an address is a terminal's `peer_ip_address`, as the Ethernet block would ask."""
+
+    def __init__(self, simulation: Simulation, number: int) -> None:
+        self._simulation, self._number = simulation, number
+        self._peer: str | None = None
+        self._read_at_s = -math.inf
+
+    def __call__(self, ip_address: str) -> bool:
+        if self._simulation.now_s - self._read_at_s > _PEER_ADDRESS_LIFE_S:
+            with contextlib.suppress(Unavailable):  # it is restarting
+                self._peer = self._simulation.read_block(self._number, SETTINGS)["peer_ip_address"]
+                self._read_at_s = self._simulation.now_s
+        return ip_address == self._peer

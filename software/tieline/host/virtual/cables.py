@@ -1,0 +1,105 @@
+"""What lies between a host's jack and a simulated terminal's pins.
+
+Requests reach the terminal whenever they come. Sync frames need exact times, which a host that
+runs in wall time cannot keep, so each goes with a time mark (see `marks`). The host learns when a
+frame reached it, and says when its answer left. Until it has answered, the simulation waits.
+"""
+
+import math
+import random
+import select
+import time
+from collections.abc import Iterator
+
+from tieline_gateware.host.protocol import HOST_BIT_RATE
+from tieline_gateware.link.frames import FRAME_BYTES, SYNC_FRAME, decode
+from tieline_sim.station import Datagram, HostPort, UdpPort
+
+from ..fields import unpack
+from ..marks import encode_mark, split_marked
+from .jacks import Jack
+
+#: How long a sync frame takes between a terminal and a host, each way.
+LATENCY_S = 2e-3
+MAX_JITTER_S = LATENCY_S / 4
+
+#: Wall time after which a host that owes an answer is taken to have gone.
+_ANSWER_TIMEOUT_S = 1.0
+#: A host that sends faster than the cable carries loses what is further behind than this.
+_BACKLOG_S = 0.04
+_BYTE_S = 10 / HOST_BIT_RATE
+
+
+class Uart:
+    """A terminal's host UART, giving whole frames as a UDP socket does."""
+
+    def __init__(self, pins: HostPort) -> None:
+        self.send = pins.send
+        self._pins = pins
+        self._times_s: list[float] = []
+        self._bytes = b""
+
+    def receive(self) -> list[Datagram]:
+        times_s, received = self._pins.receive_timed()
+        self._times_s += times_s.tolist()
+        self._bytes += received
+        pieces = []
+        while len(self._bytes) >= FRAME_BYTES:
+            length = 1 if decode(self._bytes[:FRAME_BYTES]) is None else FRAME_BYTES
+            pieces.append(Datagram(self._times_s[0], self._bytes[:length]))
+            self._times_s, self._bytes = self._times_s[length:], self._bytes[length:]
+        return pieces
+
+
+class Cable:
+    """Joins a jack to a terminal. Each sync frame is delayed by a further uniform ± `jitter_s`."""
+
+    def __init__(self, jack: Jack, terminal: Uart | UdpPort, jitter_s: float, seed: int) -> None:
+        self.jack = jack
+        self._terminal = terminal
+        self._jitter_s = jitter_s
+        self._random = random.Random(seed)
+        self._busy_until_s = 0.0
+        self._offered_s = -math.inf
+        self._answered_s = math.inf  # no host is keeping step
+
+    def exchange(self, now_s: float) -> None:
+        """Carry what each side has sent since the last call."""
+        for t_s, data in self._terminal.receive():
+            if _is_sync_frame(data):
+                self._offered_s = max(self._offered_s, t_s + self._latency_s())
+                data = encode_mark(self._offered_s) + data
+            self.jack.write(data)
+
+        deadline = time.monotonic() + _ANSWER_TIMEOUT_S
+        self._take_from_host(now_s)
+        while self._answered_s < self._offered_s - _BYTE_S:
+            select.select([self.jack], [], [], max(0, deadline - time.monotonic()))
+            self._take_from_host(now_s)
+            if time.monotonic() > deadline:
+                self._answered_s = math.inf
+
+    def _take_from_host(self, now_s: float) -> None:
+        for left_s, data in self._from_host():
+            at_s = now_s
+            if left_s is not None:
+                self._answered_s = left_s
+                at_s = left_s + self._latency_s()
+            start_s = max(at_s, self._busy_until_s)
+            room = math.floor((now_s + _BACKLOG_S - start_s) / _BYTE_S)
+            # An answer comes too late for its time only before the host has fallen into step.
+            if data and room > 0 and at_s >= now_s:
+                self._terminal.send(data[:room], at_s)
+                self._busy_until_s = start_s + len(data[:room]) * _BYTE_S
+
+    def _from_host(self) -> Iterator[tuple[float | None, bytes]]:
+        for received in self.jack.read():
+            yield from split_marked(received)
+
+    def _latency_s(self) -> float:
+        return LATENCY_S + self._random.uniform(-self._jitter_s, self._jitter_s)
+
+
+def _is_sync_frame(data: bytes) -> bool:
+    body = decode(data)
+    return body is not None and unpack(SYNC_FRAME, body)["sender"] != 0
