@@ -38,6 +38,9 @@ JOINING_LEAD = MILLISECOND
 PARTING_LEAD = 6800 * MILLISECOND // 1000
 PARTING_FRAMES = 3
 
+#: More than the longest round trip.
+NEWS_CYCLES = 12
+
 #: Samples that a proposal loses before it is sent and after it is heard, and some to spare.
 PROPOSAL_OVERHEAD = 22
 MAX_LOOKAHEAD = 2 ** SYNC_FRAME["lookahead"].width - 1
@@ -54,10 +57,12 @@ class Link(State):
 
     heading = Parts(Plain, 3)  # the first words of the peer's last frame: see `peer`
     peer_asymmetry = Word()
+    news_cycles = Word()  # until the peer's answer to this end's last change of asymmetry is in
     transfer_trip = Word()  # phases that the last two frames both asked for
     centre_at = Word()  # of the peer's last window, in this terminal's time
 
     joined = Flag()
+    other_is_joined = Flag()  # the terminal's other link
     strays = Word()
     lookahead = Word()
     steered_then = Word()  # this clock's corrections at the time of `lead`
@@ -107,6 +112,7 @@ class Link(State):
         self.loop.offset += deviation
         self.status.offset_us -= deviation
         self.status.asymmetry_ms -= 2 * deviation
+        self.news_cycles = NEWS_CYCLES
         self.stamps.forget_cycle()
         self.stamps.usable = self.aligned = self.locked = False
 
@@ -154,7 +160,8 @@ class Link(State):
     def _match(self, own: OwnEntry, count: Expr, age: Expr) -> Expr:
         """The lead over the peer's window. Leaves the routine if this end has none like it."""
         lead = let(self.centre_at - own.centre_at)
-        limit = where(self.joined, PARTING_LEAD, JOINING_LEAD)
+        # Around three terminals the asymmetries need not cancel, and the last link shows their sum.
+        limit = where(self.joined | self.other_is_joined, PARTING_LEAD, JOINING_LEAD)
         with If((own.count != count) | (abs(lead) > limit)):
             with If(self.joined & (age >= HISTORY_CYCLES * SAMPLES_PER_CYCLE)):
                 self.status.frames_late += 1

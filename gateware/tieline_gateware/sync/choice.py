@@ -129,7 +129,7 @@ class SourceChoice(State):
         )
         with If((beyond_cts <= 0) | by_charging):
             self.agreements = minimum(self.agreements + 1, 2)
-            leave_if(self.agreements < 2)
+            leave_if((self.agreements < 2) | ~evidence.currents.exact)
             link.verified = True
             link.looks_due = 0
             with If((charging + settings.ct_phase_error_deg == 0) & ~disturbed):

@@ -26,7 +26,7 @@ from ..datapath import (
 )
 from ..dsp.angle import AngleMeter, direction
 from ..dsp.sequence import Sequences
-from ..formats import MILLISECOND
+from ..formats import MICROSECOND, MILLISECOND
 from ..history import Entry, History
 from ..host.view import settings
 from .clock import SampleClock
@@ -40,7 +40,9 @@ UNBALANCE_TOLERANCE = 0.04
 #: The three-ended formula's denominator must be this share of Σ|I|²: infeeds 35° apart.
 MIN_CONDITION = 0.3
 #: The currents are read only once the stamps have brought the clocks this close.
-MAX_LEAD = MILLISECOND
+MAX_LEAD = 2 * MILLISECOND
+#: The three-ended formula is for small angles, and is exact enough only within this.
+SMALL_LEAD = 50 * MICROSECOND
 
 
 class End(State):
@@ -67,6 +69,7 @@ class CurrentDetector(State):
     opposed = Flag()  # `far` is as large as the local current, so that `turns` means something
     turns = Word(FRACTION)  # by which `far` is ahead of the local current
     comparable = Flag()  # the currents can be through-current, so that the deviations hold
+    exact = Flag()  # and hold to the microsecond
 
     def __init__(
         self, clock: SampleClock, history: History, sequences: Sequences, angles: AngleMeter
@@ -121,6 +124,7 @@ class CurrentDetector(State):
         # A clock error turns both sequences alike, and leaves I⁻/I⁺ the same at both ends.
         unlike = local.negative * remote.positive - remote.negative * local.positive
         self.comparable = unlike.squared() <= (local.squared * UNBALANCE_TOLERANCE).squared()
+        self.exact = True
         self._deviate(remote, self.turns)
 
     def _three_ended(self) -> None:
@@ -137,8 +141,9 @@ class CurrentDetector(State):
             | (negative.squared() > size * UNBALANCE_TOLERANCE**2)
         )
         self.comparable = True
-        for end, other in zip(self.remotes, (i3, i2), strict=True):
-            numerator = let((other * 3 - imbalance).dot(imbalance))
+        self.exact = all_of(abs(end.lead) < SMALL_LEAD for end in self.remotes)
+        for end, lever in zip(self.remotes, (i3 * 3 - imbalance, imbalance - i2 * 3), strict=True):
+            numerator = let(lever.dot(imbalance))
             turns = ratio(abs(numerator), abs(denominator) * math.tau)
             self._deviate(end, where((numerator < 0) == (denominator < 0), turns, -turns))
 

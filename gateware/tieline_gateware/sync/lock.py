@@ -25,15 +25,15 @@ from ..datapath import (
 from ..formats import MICROSECOND, SAMPLE_NUMBER_BITS, SAMPLES_PER_CYCLE, TICK_HZ
 from ..host.view import settings, status
 from ..link.frames import Rank
-from ..link.link import Link
+from ..link.link import NEWS_CYCLES, Link
 from .clock import BEATS_PER_CYCLE, SampleClock
 from .frequency import FrequencyMeter
 
-#: A link locks when its error bound has been under the first for two cycles, and unlocks at the
+#: A link locks when its error bound has been under the first for LOCK_CYCLES, and unlocks at the
 #: second. The promise is 26 µs.
 LOCK_BOUND = 18 * MICROSECOND
 UNLOCK_BOUND = 24 * MICROSECOND
-LOCK_CYCLES = 2
+LOCK_CYCLES = 5
 #: The lock rides through a route switch, and is given up when a link has been down this long.
 RIDE_THROUGH_BEATS = 6 * BEATS_PER_CYCLE
 #: After this long the loop filter starts afresh.
@@ -43,11 +43,13 @@ PHASE_GAIN = 0.75
 #: Two ends that fail to lock for so long have learned different asymmetries.
 STUCK_CYCLES = 60
 SAME_ASYMMETRY = 4 * MICROSECOND
+MOVED_ASYMMETRY = 50 * MICROSECOND
 
 
 class _Patience(State):
     close_cycles = Word()
     unlocked_cycles = Word()
+    peer_asymmetry = Word()  # as it was a cycle ago
 
 
 class PhaseLock(State):
@@ -75,6 +77,7 @@ class PhaseLock(State):
             )
         if len(self._links) == 2:
             first, second = self._links
+            first.other_is_joined, second.other_is_joined = _steers(second), _steers(first)
             with If(first.senior & second.senior):
                 first.senior = first.peer.rank >= second.peer.rank
                 second.senior = ~first.senior
@@ -89,7 +92,7 @@ class PhaseLock(State):
                     clock.renumber(step)
                     self._meter.direction = 0
                     for other in self._links:
-                        other.joined = False
+                        other.joined = other.other_is_joined = False
                 leave()
 
     @routine
@@ -129,10 +132,20 @@ class PhaseLock(State):
                 link.stamps.started = False
 
     def _learn_from_peer(self, link: Link, patience: _Patience) -> None:
-        """Take a peer's asymmetry where it knows better: it may have seen the route switch."""
+        """Take a peer's asymmetry where it knows better.
+
+        It may have seen a route switch before this terminal reset, or have read the currents first.
+        """
+        link.news_cycles = where(
+            link.stamps.relearning, NEWS_CYCLES, maximum(link.news_cycles - 1, 0)
+        )
+        has_moved = abs(link.peer_asymmetry - patience.peer_asymmetry) > MOVED_ASYMMETRY
+        was_first = let(has_moved & (link.news_cycles == 0) & ~link.locked)
+        patience.peer_asymmetry = link.peer_asymmetry
         newcomer = (self._clock.rank == Rank.FRESH) & (link.peer.rank != Rank.FRESH)
         stuck = (patience.unlocked_cycles == STUCK_CYCLES) & (link.senior | link.peer.verified)
-        with If(link.supervisor.up & link.stamps.started & ~link.verified & (newcomer | stuck)):
+        knows_better = newcomer | stuck | (was_first != 0)
+        with If(link.supervisor.up & link.stamps.started & ~link.verified & knows_better):
             difference = let(link.status.asymmetry_ms + link.peer_asymmetry)
             with If(abs(difference) > SAME_ASYMMETRY):
                 link.shift(difference / 2)
