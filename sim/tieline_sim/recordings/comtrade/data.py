@@ -5,6 +5,7 @@ rows are read here.
 """
 
 import math
+import re
 from array import array
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,6 +22,8 @@ from ..recording import MAX_SAMPLES, Floats
 from .config import BINARY_TYPES
 
 _NO_STAMP = 0xFFFF_FFFF
+#: A row begins with its sample number, though that may be empty. Other lines are padding.
+_TEXT_ROW = re.compile(r"[\s,+-]*\d")
 _PADDING = (b"\x1a", b"\0")
 
 
@@ -89,9 +92,9 @@ def _text_rows(path: Path, content: bytes, config: Cfg) -> Rows:
     values = array("d")
     cut_short = None  # harmless in the last row, where a recorder may have been interrupted
     for number, line in enumerate(lines_of(decode(content)), 1):
-        fields = line.split(",", width)[:width]
-        if not fields[0].strip().isdecimal():
+        if not _TEXT_ROW.match(line):
             continue
+        fields = line.split(",", width)[:width]
         if cut_short:
             raise cut_short
         if len(fields) < width:

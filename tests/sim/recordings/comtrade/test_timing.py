@@ -29,6 +29,7 @@ def read(tmp_path):
         {"stamps": WILD},
         {"numbers": range(480)},
         {"numbers": [1] * 480},
+        {"numbers": [""] * 480},
         {"rates": ()},
         {"rates": [(0, 480)]},
         {"rates": (), "stamps": STAMPS // 25, "time_multiplier": 25},
