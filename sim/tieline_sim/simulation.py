@@ -64,7 +64,7 @@ class Simulation:
 
     `source` replaces the scenario's line. The run begins at the true time `begin_s`, from which
     the scenario's times count; all other times are true times. Without `record`, no history is
-    kept. `library` is a harness from `compile_component`, to run something else than `Terminal`.
+    kept.
 
     What happens depends on the scenario alone: not on threads, forks or the size of the steps.
     """
@@ -79,11 +79,10 @@ class Simulation:
         threads: bool = True,
         waves: Waves | None = None,
         record: bool = True,
-        library: Path | None = None,
     ) -> None:
         self._source = source or Line(scenario)
         self._config = config or default_config(scenario)
-        library = library or compile_terminal(self._config, waves is not None)
+        library = compile_terminal(self._config, waves is not None)
         self._world = World(library, len(scenario.terminals))
         self._begin_s, self._elapsed_s, self._wall_s = begin_s, 0.0, 0.0
         self._threads = threads and usable_cores() > 1

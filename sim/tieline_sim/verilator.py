@@ -20,6 +20,7 @@ from importlib import metadata, util
 from pathlib import Path
 
 import platformdirs
+from amaranth.back import rtlil
 from amaranth.back import verilog as verilog_backend
 from amaranth.lib import wiring
 from filelock import FileLock
@@ -29,10 +30,11 @@ from tieline_gateware.errors import Unavailable
 
 _VERILATOR_OPTIONS = (
     *("--cc", "-O3", "--no-timing", "--no-assert", "--x-assign", "fast", "--x-initial", "fast"),
+    *("-fno-table", "-fno-case", "-fno-split"),  # these make work for idle logic
     *("-Wno-fatal", "-Wno-lint", "-Wno-style", "--quiet"),
 )
 _COMPILER_OPTIONS = ("-std=c++17", "-fPIC", "-pthread", "-w", "-fvisibility=hidden")
-_FAST = ("-O2", "-fno-stack-protector")
+_FAST = ("-O2", "-fno-tree-vectorize", "-fno-stack-protector")
 _RUNTIME = ("verilated", "verilated_threads", "verilated_save", "verilated_vcd_c")
 # The runtime names two functions that only SystemC programs define.
 _NO_SYSTEMC = "-DVL_TIME_CONTEXT"
@@ -102,6 +104,20 @@ def emit_verilog(component: wiring.Component, name: str = "top") -> str:
     """The Verilog of a component. It names no source lines, so comments do not change it."""
     os.environ.setdefault("YOSYS", _find_yosys())
     return verilog_backend.convert(component, name=name, emit_src=False, strip_internal_attrs=True)
+
+
+def emit_flat_verilog(component: wiring.Component, name: str) -> str:
+    """The same as one module."""
+    script = [
+        f"read_rtlil <<end_of_design\n{rtlil.convert(component, name=name, emit_src=False)}",
+        "end_of_design",
+        "proc -nomux -norom",
+        "memory_collect",
+        "flatten",
+        f"hierarchy -top {name}",
+        "write_verilog -norename -noattr",
+    ]
+    return _run([_find_yosys(), "-qq", "-"], given="\n".join(script))
 
 
 def compile_library(
@@ -182,10 +198,19 @@ def _find_yosys() -> str:
 
 
 def _run(
-    command: Sequence[str], folder: Path | None = None, environment: dict[str, str] | None = None
+    command: Sequence[str],
+    folder: Path | None = None,
+    environment: dict[str, str] | None = None,
+    given: str = "",
 ) -> str:
     done = subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, text=True, errors="replace"
+        command,
+        cwd=folder,
+        env=environment,
+        input=given,
+        capture_output=True,
+        encoding="utf-8",
+        errors="replace",
     )
     if done.returncode:
         raise Unavailable(f"{Path(command[0]).name} failed:\n{done.stderr.strip()[:4000]}")

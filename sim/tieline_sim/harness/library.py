@@ -4,17 +4,19 @@ import ctypes
 import functools
 import weakref
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from amaranth.lib import wiring
 from numpy.typing import NDArray
 
 from tieline_gateware.pins import Config
 
-from ..verilator import cached, compile_library, emit_verilog, gateware_digest
+from ..verilator import cached, compile_library, emit_flat_verilog, emit_verilog, gateware_digest
 from .fixture import FLAGS, Fixture
+from .regroup import regroup
+from .statements import Unrecognised
 
 #: The entries of the harness's logs.
 STAMPED = np.dtype([("t_s", "f8"), ("value", "u4"), ("starts_frame", "u4")])
@@ -68,25 +70,26 @@ def flag(flags: Any, name: str) -> Any:
 
 
 def compile_terminal(config: Config, waves: bool = False) -> Path:
-    """The harness around a `Terminal`. While the sources are unchanged, nothing is elaborated."""
+    """The harness around a `Terminal`. While the sources are unchanged, nothing is elaborated.
+
+    For `waves` the Verilog is compiled just as Amaranth emits it, and runs at half the speed.
+    """
 
     def emit(folder: Path) -> None:
         from tieline_gateware.terminal import Terminal
 
-        verilog = emit_verilog(Fixture(Terminal(config)), "fixture")
+        fixture = Fixture(Terminal(config))
+        verilog = (emit_verilog if waves else emit_flat_verilog)(fixture, "fixture")
+        if not waves:
+            with suppress(Unrecognised):
+                verilog = regroup(verilog)
         (folder / "fixture.v").write_text(verilog, encoding="utf-8")
 
-    key = [gateware_digest(), (_FOLDER / "fixture.py").read_bytes(), repr(config)]
+    makers = [
+        (_FOLDER / f"{name}.py").read_bytes() for name in ("fixture", "regroup", "statements")
+    ]
+    key = [gateware_digest(), repr(config), repr(waves), *makers]
     verilog = (cached("verilog", key, emit) / "fixture.v").read_text(encoding="utf-8")
-    return _compile(verilog, waves)
-
-
-def compile_component(component: wiring.Component, waves: bool = False) -> Path:
-    """The harness around anything else that has a terminal's pins."""
-    return _compile(emit_verilog(Fixture(component), "fixture"), waves)
-
-
-def _compile(verilog: str, waves: bool) -> Path:
     sources = [_FOLDER / "harness.cpp", *sorted(_FOLDER.glob("*.h"))]
     options = ["--savable", "--trace-vcd"] if waves else ["--savable"]
     return compile_library(verilog, "fixture", sources, options)

@@ -99,7 +99,7 @@ def clock_error(result: Result, from_s: float | None = None, to_s: float = math.
 
 @check("reported frequency error", "mHz")
 def reported_error(result: Result, from_s: float | None = None) -> float:
-    """Of terminal 1, whose crystal should be exact. Its report is true four samples before a row."""
+    """Of terminal 1, whose crystal should be exact. It reports for four samples before a row."""
     rows = _rows(result, _lock_s(result) + 1 if from_s is None else from_s)
     grid = _line(result).grid
     grid_hz = grid.frequency_hz(rows.t_s - 4 / SAMPLES_PER_CYCLE / grid.frequency_hz(rows.t_s))
