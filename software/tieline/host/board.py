@@ -12,7 +12,8 @@ from tieline_gateware.host.registers import IDENTITY, INJECTION, MAGIC, SETTINGS
 
 from .connection import PATIENCE_S, Connection, Refused
 from .interrupts import uninterrupted
-from .ports import POLL_S, open_port
+from .ports import POLL_S, UdpPort, open_port
+from .settings import compare_settings
 from .values import Identity, Reading, Status
 
 _KEEP_ALIVE_S = HOST_TIMEOUT_S / 4
@@ -103,13 +104,22 @@ class Board:
     def write_settings(self, changes: Mapping[str, Any]) -> None:
         """Apply all of these settings or none of them. The others keep their values."""
         SETTINGS.encode(changes)
-        words = SETTINGS.encode(self.settings() | dict(changes))
+        before = self.settings()
+        after = before | dict(changes)
+        if (
+            isinstance(self.connection.port, UdpPort)
+            and after["ip_address"] != before["ip_address"]
+        ):
+            raise BadInput(
+                "a new ip_address would cut this connection; set it over the serial port"
+            )
+        words = SETTINGS.encode(after)
         for _ in range(2):  # a restart, or another host, may spoil the staging block
             try:
                 self._stage_and_commit(words)
             except Refused as refusal:
                 if refusal.reason == Refusal.RANGE:
-                    raise self._out_of_range(SETTINGS, words, refusal) from None
+                    raise self._out_of_range(words, refusal.index) from None
                 if refusal.reason != Refusal.CHECKSUM:
                     raise
             if self.connection.read(SETTINGS.address, SETTINGS.size) == words:
@@ -119,8 +129,8 @@ class Board:
     @contextlib.contextmanager
     def temporary_settings(self, changes: Mapping[str, Any]) -> Iterator[None]:
         """Apply settings, and put the old ones back however the block ends."""
-        settings = self.settings()
-        before = {name: settings[name] for name in changes if settings.get(name) != changes[name]}
+        SETTINGS.encode(changes)
+        before = {name: actual for name, actual, _ in compare_settings(self.settings(), changes)}
         try:
             self.write_settings(changes)
             yield
@@ -142,8 +152,8 @@ class Board:
     @contextlib.contextmanager
     def injecting(self, injection: Injection) -> Iterator[None]:
         """Inject, and release however the block ends."""
+        self.inject(injection)
         try:
-            self.inject(injection)
             yield
         finally:
             with uninterrupted():
@@ -198,14 +208,13 @@ class Board:
 
     def _restore(self, before: dict[str, Any]) -> None:
         try:
-            if before and not before.items() <= self.settings().items():
+            if before and compare_settings(self.settings(), before):
                 self.write_settings(before)
         except (Unavailable, Refused) as error:
             owed = ", ".join(f"{name} = {value!r}" for name, value in before.items())
             raise Unavailable(f"{error}; its settings may still need restoring: {owed}") from None
 
-    def _out_of_range(self, block: Block, words: list[int], refusal: Refused) -> BadInput:
-        for index, (name, value) in enumerate(block.decode(words).items()):
-            if index == refusal.index:
-                return BadInput(f"{self.port} cannot take {name} = {value!r}; nothing was changed")
-        return refusal
+    def _out_of_range(self, words: list[int], index: int) -> BadInput:
+        """A build may accept less than the register allows, such as only two terminals."""
+        name, value = list(SETTINGS.decode(words).items())[index]
+        return BadInput(f"{self.port} cannot take {name} = {value!r}; nothing was changed")

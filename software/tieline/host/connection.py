@@ -84,12 +84,14 @@ class Connection:
         self._tag = 0
         self._last_sent_at: int | None = None
         self._bytes_heard = 0
+        self._silent = False
 
     def request(self, command: Command, address: int = 0, data: Sequence[int] = ()) -> Message:
         """Send a request and return its reply. Raises `Refused` or `Unavailable`."""
         request = self._tagged(command, address, data)
         self._bytes_heard = 0
-        for patience_s in PATIENCE_S:
+        # Tidying up after a board that has fallen silent must not hold back the news of it.
+        for patience_s in PATIENCE_S[:1] if self._silent else PATIENCE_S:
             self.port.send(request.encode())
             for reply in self.replies(patience_s):
                 if reply.tag != request.tag:
@@ -99,6 +101,7 @@ class Connection:
                 if (reply.command, reply.address) == (command, address):
                     return reply
             self.retries += 1
+        self._silent = True
         raise self._silence()
 
     def send(self, command: Command, address: int = 0, data: Sequence[int] = ()) -> None:
@@ -146,6 +149,7 @@ class Connection:
                     f"this program version {HOST_VERSION}; build and load the board again"
                 )
             else:
+                self._silent = False
                 self._keep_time(reply.sent_at)
                 self._replies.append(reply)
 

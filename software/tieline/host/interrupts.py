@@ -6,7 +6,9 @@ import threading
 from collections.abc import Callable, Iterator
 from types import FrameType
 
-_STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+_STOP_SIGNALS = [signal.SIGINT, signal.SIGTERM]
+if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as by nohup
+    _STOP_SIGNALS.append(signal.SIGHUP)
 
 
 @contextlib.contextmanager

@@ -1,0 +1,73 @@
+import math
+
+import comtrade
+import numpy as np
+import pytest
+
+from tieline.host import Board, Record, read_record
+from tieline_sim.scenario import parse_scenario
+
+FAULT_PU = 5
+
+
+@pytest.fixture
+def faulted(serve, armed_line):
+    """A virtual board on whose line phase b is about to fault."""
+    fault = {"kind": "fault", "zone": "internal", "phases": "b", "current_pu": [FAULT_PU] * 2}
+    event = fault | {"at_s": armed_line.now_s + 0.05, "duration_s": 0.2, "x_over_r": 2}
+    return serve(parse_scenario({"event": [event]}))
+
+
+def test_a_record_opens_in_comtrade_and_in_replay(faulted, tieline, tmp_path):
+    port = "--port", faulted.ports[0]
+    (earlier := tmp_path / "record-1.cfg").write_text("an earlier record")
+    saved = tieline(
+        "record", *port, "--wait", 1, "--base-amps", 5, "--out", tmp_path, "--json"
+    ).json
+    assert faulted.tripped == {1, 2}
+    assert saved["cleared"] and earlier.read_text() == "an earlier record"
+    status = tieline("status", *port, "--json").json
+    assert (status["recorder"], status["targets"]) == ("waiting", [])
+
+    record = comtrade.load(saved["cfg"])
+    t_s, trip_s = np.array(record.time), record.trigger_time
+    assert record.analog_channel_ids == ["IA", "IB", "IC", "VA", "VB", "VC"]
+    assert trip_s >= 10 / 60 and t_s[-1] - trip_s >= 20 / 60
+    assert np.diff(t_s) == pytest.approx(1 / 60 / 64, abs=3e-6)
+    tripping = np.array(record.status[record.status_channel_ids.index("TRIP B")])
+    assert t_s[tripping.argmax()] == pytest.approx(trip_s, abs=1e-3)
+    assert not any(record.status[record.status_channel_ids.index("TRIP A")])
+    assert np.std(record.analog[1][:256]) == pytest.approx(5, rel=0.01)
+    assert max(record.analog[1]) > (FAULT_PU - 1) * 5 * math.sqrt(2)
+
+    replayed = tieline("replay", saved["cfg"], "--out", tmp_path / "replay", "--json")
+    assert replayed.status == 0 and replayed.json["lock_s"] < 0
+
+
+def test_a_record_stays_until_it_is_safely_written(faulted, tieline, tmp_path, monkeypatch):
+    counts = np.zeros((2, 3), np.int16)
+    brief = Record(1, 60, np.array([0, 1e-3]), 0.0, counts, counts, {})
+    monkeypatch.setattr("tieline.cli.record.read_record", lambda *_: brief)  # the real one is slow
+
+    def full_disk(path, content):
+        raise OSError(28, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("tieline.host.record.write_atomically", full_disk)
+        failed = tieline("record", "--port", faulted.ports[0], "--wait", 1, "--out", tmp_path)
+    assert failed.status == 2 and "No space" in failed.err
+
+    kept = tieline("record", "--port", faulted.ports[0], "--keep", "--out", tmp_path, "--json")
+    locked = tieline("record", "--port", faulted.udp_ports[0], "--out", tmp_path, "--json")
+    assert not kept.json["cleared"] and not locked.json["cleared"]
+    assert "stays on the board" in locked.err
+    status = tieline("status", "--port", faulted.ports[0], "--json").json
+    assert status["recorder"] != "waiting" and status["targets"] == ["b"]
+
+
+def test_there_is_no_record_before_a_trip(serve, tieline, tmp_path):
+    port = serve().ports[0]
+    assert tieline("record", "--port", port, "--out", tmp_path, "--json").json == {"cfg": None}
+    assert not list(tmp_path.iterdir())
+    with Board(port) as board:
+        assert read_record(board) is None
