@@ -41,9 +41,15 @@ def mean(total: Expr, count: Expr) -> Expr:
     return where(count == 1, total, where(count == 2, total / 2, total / 3))
 
 
+@routine
 def root_bound(x: Expr) -> Expr:
-    """At least √x, and at most a quarter more for x from 1/256 to 1: the lower of two tangents."""
-    return minimum(x + 1 / 4, 4 * x + 1 / 16)
+    """At least √x, and at most 7 % more for x from 1/4096 to 1: the lowest of seven tangents."""
+    rise, intercept, bound = let(x / 2, REAL), let(1 / 2, REAL), let(x + 1, REAL)
+    with repeat(7):
+        bound.set(minimum(rise + intercept, bound))
+        rise.set(rise + rise)
+        intercept.set(intercept / 2)
+    return bound
 
 
 @routine

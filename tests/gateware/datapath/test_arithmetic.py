@@ -26,10 +26,10 @@ def test_ratio_is_just_below_the_quotient_and_stops_at_a_half():
 
 
 def test_root_bound_is_a_close_bound():
-    cases = [(round(ONE * 2 ** (n / 8)),) for n in range(-64, 1)]
+    cases = [(round(ONE * 2 ** (n / 8)),) for n in range(-96, 1)]
     results = evaluate(lambda x: [root_bound(x)], (REAL,), cases)
     for (x,), (word,) in zip(cases, results, strict=True):
-        assert 1 <= word / ONE / math.sqrt(x / ONE) <= 1.25
+        assert 1 <= word / ONE / math.sqrt(x / ONE) <= 1.07
 
 
 def test_sine_all_round_the_circle():
