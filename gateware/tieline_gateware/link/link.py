@@ -29,7 +29,6 @@ from ..sync.proposals import Proposals
 from ..sync.stamps import Stamps
 from .frames import ASYMMETRY_TICKS, PROPOSAL_SAMPLE, SLOPE_TICKS, SYNC_FRAME, Rank
 from .mailbox import Inbox, Mailbox
-from .phasor_word import is_distorted, pack_phasor, unpack_phasor
 from .supervisor import Supervisor
 
 #: Two clocks are joined, and share their sample numbers, from when they are within the first of
@@ -180,7 +179,7 @@ class Link(State):
         entry = history.peers[self.index][count]
         entry.count, entry.lead, entry.collapsed = count, lead, frame.collapsed
         for kept, word in zip(entry.phasors, (frame.a, frame.b, frame.c), strict=True):
-            kept.value = word if self.index else _far(word)
+            kept.value = word
         if len(history.peers) == 1:
             history.announce(count)
         else:
@@ -196,12 +195,3 @@ class Link(State):
             self.lookahead = minimum(self.lookahead + 1, MAX_LOOKAHEAD)
         with Elif(slack > SAMPLES_PER_CYCLE * 5 // 4):
             self.lookahead -= 1
-
-
-@routine
-def _far(word: Expr) -> Expr:
-    """A phasor as it came, or what the mirror makes of it."""
-    result = let(word)
-    with If(mirrored()):
-        result.set(pack_phasor(unpack_phasor(word) * injection.far_ratio, is_distorted(word)))
-    return result

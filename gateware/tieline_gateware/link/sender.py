@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 
-from ..datapath import Condition, Expr, Flag, State, leave_if, pack, routine, where
+from ..datapath import Condition, Expr, Flag, If, State, leave_if, let, pack, routine, where
 from ..formats import SAMPLE_NUMBER_BITS, TICK_HZ
-from ..host.view import settings
+from ..host.view import injection, settings
 from ..sampling.meter import Meter
 from ..sync.clock import SAMPLES_PER_BEAT, SampleClock
 from ..sync.proposals import Proposal
 from .frames import ASYMMETRY_TICKS, SLOPE_TICKS, SYNC_FRAME, SYNC_VERSION
-from .link import Link
+from .link import Link, mirrored
+from .phasor_word import is_distorted, pack_phasor, unpack_phasor
 
 #: Samples between frames at 64 kbit/s. A frame takes 6.4 ms, so the shorter gap holds it, and the
 #: silence that ends it, only up to SLOW_GAP_HZ.
@@ -61,7 +62,7 @@ class Sender(State):
         clock, proposal = outgoing.clock, outgoing.proposal
         leave_if(~clock.awake | ~self.is_due(clock.count) | ~link.mailbox.is_idle)
         self.digest_next = ~self.digest_next
-        a, b, c = (phase.packed for phase in outgoing.meter.phases)
+        a, b, c = (_as_far_end(phase.packed) for phase in outgoing.meter.phases)
         asymmetry = link.status.asymmetry_ms / ASYMMETRY_TICKS
         words = pack(
             SYNC_FRAME,
@@ -89,3 +90,12 @@ class Sender(State):
             **outgoing.flags,
         )
         link.mailbox.send(words)
+
+
+@routine
+def _as_far_end(word: Expr) -> Expr:
+    """A phasor as it is, or as the far end would see it when this terminal stands in for that."""
+    result = let(word)
+    with If(mirrored()):
+        result.set(pack_phasor(unpack_phasor(word) * injection.far_ratio, is_distorted(word)))
+    return result

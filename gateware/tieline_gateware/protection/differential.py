@@ -33,7 +33,7 @@ from .saturation import classify, saturation_explains
 #: only a terminal that sees a disturbance of its own.
 WHEN_DISTURBED = 2, 1
 WHEN_UNDISTURBED = 4, 2
-AFTER_EXTERNAL_FAULT = 10, 2
+AFTER_EXTERNAL_FAULT = 6, 2
 
 
 class Differential(State):

@@ -22,6 +22,7 @@ class Phase(State):
 
     change = Word(REAL)  # Σ|ΔI|² since the last evaluation
     differential_change = Word(REAL)  # |ΔΣI|²
+    recent_largest = Word(REAL)
     quiet_samples = Word()
     onset = Flag()
     internal_samples = Word()

@@ -7,7 +7,7 @@ that it leaves is distorted, smaller than the true one, and never clearly flows 
 
 from collections.abc import Sequence
 
-from ..datapath import Condition, Elif, Else, Expr, If, let, maximum, minimum
+from ..datapath import REAL, Condition, Elif, Else, Expr, If, let, maximum, minimum
 from ..formats import SAMPLES_PER_CYCLE
 from ..link.phasor_word import is_distorted
 from ..sync.clock import SAMPLES_PER_BEAT
@@ -17,8 +17,8 @@ from .phase import End, Phase
 #: it by an eleventh of the change in the instantaneous current.
 ONSET_PU = 0.01
 ONSET_SHARE = 0.01
-#: The through-current that marks an external fault moves it by this much.
-THROUGH_PU = 0.05
+#: The through-current that marks an external fault moves it by this much: more than load can.
+THROUGH_PU = 0.14
 #: |ΔΣI|² over Σ|ΔI|² is 2 for a fault fed from both ends, 1 from one, and 0 beyond the line.
 INTERNAL_RATIO = 0.45
 EXTERNAL_RATIO = 0.1
@@ -28,14 +28,22 @@ HEAVY_PU = 1.5
 
 #: An end clearly feeds in when it has this share of the others' current, in phase with it.
 INFEED_SHARE = 0.15
+#: Saturation only ever advances a current. So a far smaller share will do where it is up to 115°
+#: ahead of the others': outfeed would have had to fall behind to get there.
+LEADING_SHARE = 0.015
 #: A saturated CT's |I|² is at most this share of the true one.
 SATURATED_SHARE = 1.2
+#: After the fault is cleared it gives back its flux, as a current with up to this share of |I|².
+SUBSIDENCE_SHARE = 0.1
+SUBSIDENCE_SAMPLES = 2 * SAMPLES_PER_CYCLE
 
 
 def classify(phase: Phase, elapsed: Expr) -> None:
     """Judge from its first two beats whether a disturbance is on the line or beyond it."""
     phase.internal_samples = maximum(phase.internal_samples - elapsed, 0)
     phase.external_samples = maximum(phase.external_samples - elapsed, 0)
+    faded = phase.recent_largest * (1 - (elapsed / SUBSIDENCE_SAMPLES).converted(REAL))
+    phase.recent_largest = maximum(faded, phase.largest)
     changing = phase.change > phase.largest * ONSET_SHARE**2 + ONSET_PU**2
     looks_internal = (elapsed == SAMPLES_PER_BEAT) & (
         phase.differential_change > phase.change * INTERNAL_RATIO
@@ -68,6 +76,11 @@ def saturation_explains(phase: Phase, ends: Sequence[End]) -> Condition:
             others = (phase.differential - end.current).kept()
             through = let(others.squared())
             smaller = end.squared < through * SATURATED_SHARE
-            with If(smaller & (end.current.dot(others) < through * INFEED_SHARE)):
+            along, ahead = let(end.current.dot(others)), let(end.current.cross(others))
+            feeds_in = (along > through * INFEED_SHARE) | (
+                (ahead > through * LEADING_SHARE) & (along > -ahead / 2)
+            )
+            subsiding = phase.operate < phase.recent_largest * SUBSIDENCE_SHARE
+            with If((smaller & ~feeds_in) | subsiding):
                 explained.set(1)
     return (explained != 0) & (phase.internal_samples == 0)

@@ -43,6 +43,8 @@ DISTURBANCE_BEATS = 8 * BEATS_PER_CYCLE
 #: A window is distorted when a sine and an offset leave more than this, and this share.
 DISTORTION_PU = 0.03
 DISTORTION_SHARE = 0.14
+#: The offset's decay leaves this share of the offset, at an X/R of 5.
+DECAY_SHARE = 0.25
 DISTORTION_BEATS = BEATS_PER_CYCLE // 2
 
 #: A current of at least LIVE_PU has collapsed when it stays under DEAD_PU longer than a sine can.
@@ -132,7 +134,7 @@ class Meter(State):
     def _find_distortion(self, phase: Phase) -> None:
         offset = let(self._mean / (SAMPLES_PER_CYCLE * COUNTS_PER_PU_CURRENT), REAL)
         mean_square = self._mean_square / COUNTS_PER_PU_CURRENT**2
-        unexplained = mean_square - offset.squared() - phase.squared
+        unexplained = mean_square - offset.squared() * (1 + DECAY_SHARE**2) - phase.squared
         distorted = unexplained > phase.squared * DISTORTION_SHARE**2 + DISTORTION_PU**2
         phase.distorted_beats = where(
             distorted, DISTORTION_BEATS, maximum(phase.distorted_beats - 1, 0)

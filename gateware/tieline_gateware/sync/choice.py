@@ -26,6 +26,7 @@ from ..link.link import Link
 from ..sampling.meter import Meter
 from .clock import SampleClock
 from .currents import CurrentDetector, End
+from .loop_filter import LONGEST_MEMORY
 from .stamps import RESOLUTION
 from .wiring import WiringDiagnosis, within_max_asymmetry
 
@@ -99,6 +100,8 @@ class SourceChoice(State):
 
         with If(link.source == Source.CURRENTS):
             loop.correct(self._end.deviation, let(CURRENTS_MEMORY))
+            with If(loop.inputs >= CURRENTS_MEMORY):
+                loop.inputs = LONGEST_MEMORY  # no amount of jittery stamps would do better
             self.noise += (abs(self._end.deviation) - self.noise) / 4
             loop.vouch(2 * self.noise + RESOLUTION)
         with Elif(stamps.usable):

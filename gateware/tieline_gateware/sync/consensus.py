@@ -80,6 +80,10 @@ class SharedFrequency(State):
         )
         leave_if(~any_of(link.supervisor.up for link in links) & just_lost & ~all_measure)
 
+        # While a link is falling silent, both of its ends stop at the same proposals.
+        for link in links:
+            with If(link.joined & link.supervisor.up & (link.proposals.latest.cycle < cycle)):
+                cycle.set(link.proposals.latest.cycle)
         self.own.choose(cycle)
         own_weight = let(_weight(self.own.chosen.basis) + 1)
         self.best, self.count, self.sum = own_weight, 1, self.own.period_at(next_cycle)

@@ -7,17 +7,16 @@ from ..datapath import (
     Condition,
     Elif,
     Else,
+    Expr,
     Flag,
     If,
     State,
     Word,
-    leave,
     leave_if,
     let,
     minimum,
     ratio,
     routine,
-    where,
 )
 from ..dsp.angle import AngleMeter, direction
 from ..dsp.sequence import OnePhasor, Sequences
@@ -32,8 +31,11 @@ MIN_CURRENT_PU = 0.1
 #: Gains a cycle on the period and on its slope. A voltage has a twentieth of a current's noise.
 CURRENT_GAINS = 0.3, 0.05
 VOLTAGE_GAINS = 0.7, 0.4
+#: A real load can flicker, and scatter the measurements far more than any noise does.
+FLICKER_GAINS = 0.06, 0.002
 
 #: A measurement that differs from the last by this share is a phase jump: 0.09 Hz at 60 Hz.
+#: The gate widens by four times their usual scatter, which counts as flicker from half of this.
 JUMP = 0.0015
 #: So is one whose squared magnitude has changed by this share.
 MAGNITUDE_JUMP = 0.08
@@ -71,6 +73,8 @@ class FrequencyMeter(State):
 
     is_measured = Flag()
     measured = Word(FINE)
+    change = Word(FINE)  # from the measurement before
+    scatter = Word(FINE)  # mean size of the part of `change` that no ramp explains
     jumped = Flag()
 
     def __init__(
@@ -100,8 +104,11 @@ class FrequencyMeter(State):
         quarter = ratio(2**27, 2**29 + (turns / 8).bits)  # ¼ / (1 + turns)
         measured = let(in_range(interval.converted(FINE) * quarter * 4), FINE)
         # Off frequency, unbalance and harmonics leak into the phasor and make it wobble.
-        gate = measured * (abs(turns) / 16 + JUMP).converted(FRACTION)
-        self.jumped = (abs(measured - self.measured) > gate) | (
+        gate = let(measured * (abs(turns) / 16 + JUMP).converted(FRACTION) + 4 * self.scatter)
+        change = let(measured - self.measured)
+        self.scatter += (minimum(abs(change - self.change) / 2, gate) - self.scatter) / 16
+        self.change = change
+        self.jumped = (abs(change) > gate) | (
             abs(self.level - old_level) > self.level * MAGNITUDE_JUMP
         )
         self.measured = measured
@@ -134,6 +141,7 @@ class FrequencyMeter(State):
 
         acquiring = self.jumped | ~self.tracking | (self.cycles < ACQUIRE_CYCLES)
         error = let(self.measured - self.period)
+        usual = let(self.period * (JUMP / 4) + 4 * self.scatter)
         with If((self._clock.rank == Rank.FRESH) & acquiring):
             self._count()
             self._take()
@@ -142,16 +150,18 @@ class FrequencyMeter(State):
         with Elif(self.hold_cycles != 0):
             self.hold_cycles -= 1
             leave_if(self.hold_cycles != 0)
-            with If(self.tracking & (abs(error) < self.period * JUMP / 4)):
-                leave()
+            leave_if(self.tracking & (abs(error) < usual))
             self._take()
+        with Elif((self.scatter > self.period * (JUMP / 2)) & (abs(error) < usual)):
+            self._follow(error, FLICKER_GAINS)
+        with Elif(self.has_voltage):
+            self._follow(error, VOLTAGE_GAINS)
         with Else():
-            on_period, on_slope = (
-                where(self.has_voltage, with_voltage, with_current).converted(REAL)
-                for with_voltage, with_current in zip(VOLTAGE_GAINS, CURRENT_GAINS, strict=True)
-            )
-            self.period += error * on_period
-            self.slope += error * on_slope
+            self._follow(error, CURRENT_GAINS)
+
+    def _follow(self, error: Expr, gains: tuple[float, float]) -> None:
+        self.period += error * gains[0]
+        self.slope += error * gains[1]
 
     def _count(self) -> None:
         self.cycles = minimum(self.cycles + 1, ACQUIRE_CYCLES)

@@ -136,16 +136,16 @@ class PhaseLock(State):
 
         It may have seen a route switch before this terminal reset, or have read the currents first.
         """
-        link.news_cycles = where(
-            link.stamps.relearning, NEWS_CYCLES, maximum(link.news_cycles - 1, 0)
-        )
-        has_moved = abs(link.peer_asymmetry - patience.peer_asymmetry) > MOVED_ASYMMETRY
-        was_first = let(has_moved & (link.news_cycles == 0) & ~link.locked)
+        older = maximum(link.news_cycles - 1, 0)
+        link.news_cycles = where(link.stamps.relearning, NEWS_CYCLES, older)
+        moved_by = let(abs(link.peer_asymmetry - patience.peer_asymmetry))
         patience.peer_asymmetry = link.peer_asymmetry
-        newcomer = (self._clock.rank == Rank.FRESH) & (link.peer.rank != Rank.FRESH)
+
+        fresh, peer_is_fresh = self._clock.rank == Rank.FRESH, link.peer.rank == Rank.FRESH
+        was_first = (moved_by > MOVED_ASYMMETRY) & ~link.locked & (fresh | ~peer_is_fresh)
         stuck = (patience.unlocked_cycles == STUCK_CYCLES) & (link.senior | link.peer.verified)
-        knows_better = newcomer | stuck | (was_first != 0)
-        with If(link.supervisor.up & link.stamps.started & ~link.verified & knows_better):
+        unsure = link.supervisor.up & link.stamps.started & ~link.verified & (link.news_cycles == 0)
+        with If(unsure & ((fresh & ~peer_is_fresh) | was_first | stuck)):
             difference = let(link.status.asymmetry_ms + link.peer_asymmetry)
             with If(abs(difference) > SAME_ASYMMETRY):
                 link.shift(difference / 2)

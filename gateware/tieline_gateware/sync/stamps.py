@@ -26,6 +26,8 @@ from .loop_filter import LONGEST_MEMORY, LoopFilter, reciprocal
 LONGEST_ROUND_TRIP = 400 * MILLISECOND
 #: On a clean channel, a one-way delay that moves by more than this in a cycle has stepped.
 SMALLEST_STEP = 3 * MICROSECOND // 2
+#: The asymmetry is kept across a fresh start if the round trip is the same within this.
+SAME_ROUTE = 20 * MICROSECOND
 #: The stamps' own resolution, and that of the sampling instants.
 RESOLUTION = MICROSECOND // 2
 #: With fewer inputs than this the filter cannot carry the phase across a step, and starts again.
@@ -60,7 +62,7 @@ class Stamps(State):
     relearning = Flag()
     usable = Flag()
     deviation = Word()
-    noise = Word()  # twice the rms of `deviation`, or a little more
+    noise = Word()  # 2.3 times the rms of `deviation`
 
     def __init__(self, loop: LoopFilter, link_status: View) -> None:
         self._loop, self._status = loop, link_status
@@ -72,8 +74,8 @@ class Stamps(State):
 
     @property
     def bound(self) -> Expr:
-        """On the loop filter's error, at 3.5 standard deviations."""
-        return self.noise * root_bound(self._loop.gain) * 1.6 + RESOLUTION
+        """On the loop filter's error, at three standard deviations."""
+        return self.noise * root_bound(self._loop.gain) * 1.35 + RESOLUTION
 
     def echo(self, now: Expr) -> Expr:
         """The `hold` for a frame that is about to leave."""
@@ -94,8 +96,11 @@ class Stamps(State):
         leave_if((round_trip < -MILLISECOND) | (round_trip > LONGEST_ROUND_TRIP))
         ahead = (round_trip - status.asymmetry_ms) / 2 - self.leg
 
+        # No route explains a jump this large: the peer has reset.
+        with If(abs(ahead - loop.offset_at(sent_at)) > LONGEST_ROUND_TRIP // 4):
+            self.started = False
         with If(~self.started):
-            with If(abs(round_trip - status.round_trip_ms) > 4 * status.jitter_us + SMALLEST_STEP):
+            with If(abs(round_trip - status.round_trip_ms) > 4 * status.jitter_us + SAME_ROUTE):
                 status.asymmetry_ms = 0
             status.round_trip_ms = self.last_round_trip = round_trip
             loop.start(sent_at, ahead)
@@ -132,11 +137,12 @@ class Stamps(State):
         share = let(reciprocal(self.count))
         trip_change = let(self.trip_sum * share)
         self.deviation = self.deviation_sum * share
-        self.noise = status.jitter_us * root_bound(share)
+        noise = let(status.jitter_us * root_bound(share))
+        self.noise = where(loop.inputs < TRUSTED_INPUTS, noise, (self.noise * 7 + noise) / 8)
         self.forget_cycle()
 
         larger_leg_change = abs(trip_change) / 2 + abs(self.deviation)
-        stepped = larger_leg_change > (2 * self.noise + loop.bound) * 2 + SMALLEST_STEP
+        stepped = larger_leg_change > (2 * noise + loop.bound) * 2 + SMALLEST_STEP
         memory = let(4 + self.noise * (2 / MICROSECOND))
         gain = let(1, REAL)
         with If(~stepped | (loop.inputs == 0)):
