@@ -36,6 +36,8 @@ def load_settings(path: Path | str) -> dict[str, Any]:
             strays := [r.name for r in SETTINGS if r.name in document]
         ):
             raise BadInput(f"{strays[0]} stands above [settings]; move it below")
+        if not settings:
+            raise BadInput("it names no settings")
         SETTINGS.encode(settings)
     except BadInput as error:
         raise BadInput(f"{path}: {error}") from None

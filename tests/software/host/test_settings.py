@@ -26,6 +26,7 @@ def test_keys_are_found_flat_or_in_a_table(tmp_path, above, encoding):
         ("pickup_pu = 9", "pickup_pu must be from 0.05 to 4"),
         ("pickup_pu = nan", "pickup_pu must be from"),
         ("nominal_hz = [50]", "nominal_hz must be one of"),
+        ("", "names no settings"),
         ("settings = 1", "must be a table"),
         ("slope1 = 0.2\n[settings]\nslope2 = 0.6", "slope1 stands above"),
         ("pickup_pu = 0,3", "not valid TOML"),
