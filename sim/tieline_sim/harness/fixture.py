@@ -26,23 +26,24 @@ class Fixture(wiring.Component):
     happens costs the harness one comparison. Serial port 0 is the host's, and the links follow.
     """
 
-    clock: In(1)
-    adc_busy: In(1)
-    adc_data: In(2)
-    rx: In(3)
-    udp_in: In(data.ArrayLayout(_UDP_IN, 2))
-    unlock: In(1)
-
-    watched: Out(_WATCHED)
-    udp_out: Out(data.ArrayLayout(_UDP_OUT, 2))
-    sample_number: Out(16)
-    measured_hz: Out(32)
-    asymmetry: Out(signed(32))
-    error_bound: Out(32)
-
     def __init__(self, terminal: wiring.Component) -> None:
         self._terminal = terminal
-        super().__init__()
+        super().__init__(
+            {
+                "clock": In(1),
+                "adc_busy": In(1),
+                "adc_data": In(2),
+                "rx": In(3),
+                "udp_in": In(data.ArrayLayout(_UDP_IN, 2)),
+                "unlock": In(1),
+                "watched": Out(_WATCHED),
+                "udp_out": Out(data.ArrayLayout(_UDP_OUT, 2)),
+                "sample_number": Out(16),
+                "measured_hz": Out(32),
+                "asymmetry": Out(signed(32)),
+                "error_bound": Out(32),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -88,7 +88,7 @@ def compile_terminal(config: Config, waves: bool = False) -> Path:
     makers = [
         (_FOLDER / f"{name}.py").read_bytes() for name in ("fixture", "regroup", "statements")
     ]
-    key = [gateware_digest(), repr(config), repr(waves), *makers]
+    key: list[str | bytes] = [gateware_digest(), repr(config), repr(waves), *makers]
     verilog = (cached("verilog", key, emit) / "fixture.v").read_text(encoding="utf-8")
     sources = [_FOLDER / "harness.cpp", *sorted(_FOLDER.glob("*.h"))]
     options = ["--savable", "--trace-vcd"] if waves else ["--savable"]

@@ -144,7 +144,7 @@ def _merged(block: Block, more: Block) -> Block:
 
 
 def _shared(one: Statement, other: Statement) -> Choice | None:
-    """One choice for two that are the same, but for the empty arms that Yosys leaves off the end."""
+    """One choice for two that are the same, but for the empty last arms that Yosys omits."""
     if not (isinstance(one, Choice) and isinstance(other, Choice) and one.subject == other.subject):
         return None
     fewer, labels = sorted([one.labels, other.labels], key=len)

@@ -102,7 +102,7 @@ def _add_regions(drawing: go.Figure, characteristic: Characteristic, top_pu: flo
         x=axis,
         y=axis,
         z=characteristic.ratio([np.full_like(ratios, ALPHA_PU), ALPHA_PU * ratios]).round(3),
-        contours={"type": "constraint", "operation": "<", "value": 1},
+        contours={"type": "constraint", "operation": ">", "value": 1},
         line=boundary,
         fillcolor=_RESTRAINED,
         showlegend=False,

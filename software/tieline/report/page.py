@@ -24,7 +24,7 @@ _LOOK = go.layout.Template(
         "xaxis": _AXIS,
         "yaxis": _AXIS,
         "colorway": TERMINAL_COLOURS,
-        "legend": {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
     }
 )
 _CONTROLS = {

@@ -37,7 +37,7 @@ def timeline(result: Result, log: Sequence[Entry], moments_s: Sequence[float]) -
     _add_clock_state(drawing, result, count + 3)
 
     for entry in [entry for entry in log if entry.kind in ("event", "lock")][:_MOST_MARKS]:
-        _mark(drawing, entry.t_s, "lock" if entry.kind == "lock" else _short(entry.text))
+        _mark(drawing, entry.t_s, "Lock" if entry.kind == "lock" else _short(entry.text))
     drawing.update_xaxes(range=[result.begin_s, result.end_s])
     drawing.update_xaxes(title="time, s", row=len(heights))
     legend = {"y": 1.025}
@@ -50,7 +50,8 @@ def close_up(result: Result, t_s: float) -> go.Figure:
     drawing = make_subplots(1, count, shared_yaxes=True, horizontal_spacing=0.04)
     span_s = t_s - _BEFORE_S / 2, min(t_s + _AFTER_S * 0.75, result.end_s)
     _add_currents(drawing, result, [span_s], side_by_side=True)
-    drawing.update_xaxes(range=span_s, matches="x")
+    drawing.update_xaxes(range=span_s)
+    drawing.update_xaxes(matches="x", selector=lambda axis: axis.anchor != "y")
     return drawing.update_layout(height=270)
 
 
