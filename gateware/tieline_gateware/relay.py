@@ -205,6 +205,7 @@ class Relay(State):
         self.adc_fault_beats = maximum(self.adc_fault_beats - 1, 0)
         self._on_used_links(self._supervise_link)
         self.sync.lock.beat()
+        status.alarms |= self.sync.lock.alarms
         if self._protection:
             self._protection.arm(self.sync.lock.complete, self._unfit | (wiring.finding != 0))
             self._protection.trip.beat()

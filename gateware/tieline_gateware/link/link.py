@@ -94,6 +94,10 @@ class Link(State):
         return lead
 
     @property
+    def in_step(self) -> Condition:
+        return self.joined & self.supervisor.up
+
+    @property
     def error_bound(self) -> Expr:
         return abs(self.lead) + self.loop.bound
 

@@ -54,7 +54,7 @@ class Evidence:
     meter: Meter
     currents: CurrentDetector
     wiring: WiringDiagnosis
-    all_heard: Condition
+    all_joined: Condition
     miswired: Condition  # at any end
     compensated: Condition  # for charging current, at every end
 
@@ -94,7 +94,7 @@ class SourceChoice(State):
             link.looks_due = LOOKS
         with Elif(currents.comparable & ~evidence.miswired):
             self._weigh()
-        with Elif(currents.fresh | ~evidence.all_heard):
+        with Elif(currents.fresh | ~evidence.all_joined):
             link.looks_due = maximum(link.looks_due - 1, 0)
             self.repeats = self.agreements = 0
 

@@ -82,7 +82,7 @@ class SharedFrequency(State):
 
         # While a link is falling silent, both of its ends stop at the same proposals.
         for link in links:
-            with If(link.joined & link.supervisor.up & (link.proposals.latest.cycle < cycle)):
+            with If(link.in_step & (link.proposals.latest.cycle < cycle)):
                 cycle.set(link.proposals.latest.cycle)
         self.own.choose(cycle)
         own_weight = let(_weight(self.own.chosen.basis) + 1)

@@ -119,13 +119,14 @@ class FrequencyMeter(State):
         sequences.of([phase.voltage for phase in self._meter.phases])
         signal.value = sequences.positive
         self.level = signal.value.squared()
-        self.has_voltage = self.level > MIN_VOLTAGE_PU**2
+        self.has_voltage = _turns_forward(sequences, self.level, MIN_VOLTAGE_PU)
 
         sequences.of_words([phase.packed for phase in self._meter.phases])
-        self.level += sequences.positive.squared()
+        squared = let(sequences.positive.squared())
+        self.level += squared
+        self.has_signal = self.has_voltage | _turns_forward(sequences, squared, MIN_CURRENT_PU)
         with If(~self.has_voltage):
             signal.value = sequences.positive
-        self.has_signal = signal.value.squared() > MIN_CURRENT_PU**2
         with If(self.has_signal):
             self.direction = direction(signal.value)
 
@@ -180,3 +181,8 @@ class FrequencyMeter(State):
         """Give the clock the frequency as it is now."""
         period = (self.period + self.slope * TO_REPORT).converted(0)
         self._clock.hz = ratio(TICK_HZ / 256, period) * 256
+
+
+def _turns_forward(sequences: Sequences, squared: Expr, least_pu: float) -> Condition:
+    """Whether the positive sequence is large enough, and not just what leaks from the negative."""
+    return (squared > least_pu**2) & (squared > sequences.negative.squared() / 4)

@@ -7,6 +7,7 @@ from ..datapath import (
     REAL,
     Condition,
     Else,
+    Expr,
     Flag,
     If,
     Parts,
@@ -23,6 +24,7 @@ from ..datapath import (
     where,
 )
 from ..formats import MICROSECOND, SAMPLE_NUMBER_BITS, SAMPLES_PER_CYCLE, TICK_HZ
+from ..host.registers import Alarm
 from ..host.view import settings, status
 from ..link.frames import Rank
 from ..link.link import NEWS_CYCLES, Link
@@ -41,14 +43,14 @@ FORGET_BEATS = 1800 * BEATS_PER_CYCLE
 #: The share of its lead that a terminal gives up in a cycle.
 PHASE_GAIN = 0.75
 #: Two ends that fail to lock for so long have learned different asymmetries.
-STUCK_CYCLES = 60
+STUCK_CYCLES = 40
 SAME_ASYMMETRY = 4 * MICROSECOND
 MOVED_ASYMMETRY = 50 * MICROSECOND
 
 
 class _Patience(State):
     close_cycles = Word()
-    unlocked_cycles = Word()
+    apart_cycles = Word()
     peer_asymmetry = Word()  # as it was a cycle ago
 
 
@@ -65,6 +67,15 @@ class PhaseLock(State):
     def __init__(self, clock: SampleClock, meter: FrequencyMeter, links: Sequence[Link]) -> None:
         self._clock, self._meter, self._links = clock, meter, links
 
+    @property
+    def alarms(self) -> Expr:
+        """Clocks that stay apart, though steered, have been given delays that cannot all be true."""
+        apart = any_of(
+            (patience.apart_cycles == STUCK_CYCLES) & (abs(link.lead) > LOCK_BOUND)
+            for link, patience in zip(self._links, self.patience, strict=False)
+        )
+        return where(apart, Alarm.ASYMMETRY, 0)
+
     @routine
     def join(self) -> None:
         """Step once, to the sample numbers of the most senior peer."""
@@ -77,7 +88,7 @@ class PhaseLock(State):
             )
         if len(self._links) == 2:
             first, second = self._links
-            first.other_is_joined, second.other_is_joined = _steers(second), _steers(first)
+            first.other_is_joined, second.other_is_joined = second.in_step, first.in_step
             with If(first.senior & second.senior):
                 first.senior = first.peer.rank >= second.peer.rank
                 second.senior = ~first.senior
@@ -104,10 +115,10 @@ class PhaseLock(State):
         """
         clock = self._clock
         steered = let(clock.steered + clock.correction / BEATS_PER_CYCLE)
-        top = let(maximum(clock.rank, *(where(_steers(k), k.peer.rank, 0) for k in self._links)))
+        top = let(maximum(clock.rank, *(where(k.in_step, k.peer.rank, 0) for k in self._links)))
         leads, count, since = let(0), let(0), let(0)
         for link in self._links:
-            with If(_steers(link) & (link.peer.rank == top)):
+            with If(link.in_step & (link.peer.rank == top)):
                 since.set(steered - link.steered_then.reinterpreted(FINE))
                 leads.set(leads + link.lead - since)
                 count.set(count + 1)
@@ -124,8 +135,9 @@ class PhaseLock(State):
             patience.close_cycles = where(close, minimum(patience.close_cycles + 1, LOCK_CYCLES), 0)
             with If(patience.close_cycles == LOCK_CYCLES):
                 link.aligned = True
-            patience.unlocked_cycles = where(
-                link.locked | ~link.joined, 0, minimum(patience.unlocked_cycles + 1, STUCK_CYCLES)
+            apart = link.in_step & ~link.locked & (abs(link.lead) > SAME_ASYMMETRY)
+            patience.apart_cycles = where(
+                apart, minimum(patience.apart_cycles + 1, STUCK_CYCLES), 0
             )
             self._learn_from_peer(link, patience)
             with If(link.supervisor.down_beats > FORGET_BEATS):
@@ -143,13 +155,13 @@ class PhaseLock(State):
 
         fresh, peer_is_fresh = self._clock.rank == Rank.FRESH, link.peer.rank == Rank.FRESH
         was_first = (moved_by > MOVED_ASYMMETRY) & ~link.locked & (fresh | ~peer_is_fresh)
-        stuck = (patience.unlocked_cycles == STUCK_CYCLES) & (link.senior | link.peer.verified)
+        stuck = (patience.apart_cycles == STUCK_CYCLES) & (link.senior | link.peer.verified)
         unsure = link.supervisor.up & link.stamps.started & ~link.verified & (link.news_cycles == 0)
         with If(unsure & ((fresh & ~peer_is_fresh) | was_first | stuck)):
             difference = let(link.status.asymmetry_ms + link.peer_asymmetry)
             with If(abs(difference) > SAME_ASYMMETRY):
                 link.shift(difference / 2)
-                patience.unlocked_cycles = 0
+                patience.apart_cycles = 0
 
     def beat(self) -> None:
         """A lock is lost as soon as it is in doubt."""
@@ -172,10 +184,6 @@ class PhaseLock(State):
             locked |= any_of(link.locked & link.peer.complete for link in links)
         status.locked = locked
         status.error_bound_us = maximum(*(where(k.joined, k.error_bound, 0) for k in links))
-
-
-def _steers(link: Link) -> Condition:
-    return link.joined & link.supervisor.up
 
 
 def _sound(link: Link) -> Condition:

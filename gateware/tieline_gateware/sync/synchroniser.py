@@ -37,7 +37,7 @@ class Synchroniser:
             meter,
             self.currents,
             self.wiring,
-            all_heard=all_of(link.unless_unused(link.supervisor.up) for link in links),
+            all_joined=all_of(link.unless_unused(link.in_step) for link in links),
             miswired=self.wiring.miswired
             | any_of(link.supervisor.up & link.peer.unfit for link in links),
             compensated=self.frequency.has_voltage
