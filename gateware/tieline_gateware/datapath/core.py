@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from ..dsp.fixed import saturated
 from ..pins import RAM_PORT
+from ..sleep import asleep_unless
 from .program import MULTIPLIES, Op, Port, Program
 from .schedule import ALIGNMENT, TWO_CLOCKS, Schedule
 
@@ -39,7 +40,7 @@ class Datapath(wiring.Component):
         ports = wiring.Signature({port.name: _member(port) for port in program.ports})
         super().__init__({"ram": Out(RAM_PORT), "ports": Out(ports)})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Any) -> Elaboratable:
         m = Module()
         schedule = self.schedule
         layout = data.StructLayout({"address": schedule.address_bits, "indexed": 1, "op": Op})
@@ -60,12 +61,13 @@ class Datapath(wiring.Component):
         # Declared unsigned: Yosys writes the unsigned product of signed wires as a signed one.
         accumulator, operand, result = Signal(32), Signal(32), Signal(32)
         index = Signal.like(self.ram.address)
-        stalled = Signal()
+        stalled, waiting = Signal(), Signal()  # for any cause, and for a stream
         late = Signal()  # the second clock of a step that takes two
 
         m.d.comb += [
             operand.eq(Mux(is_constant, constant.data, self.ram.read_data)),
             result.eq(accumulator),
+            stalled.eq(waiting),
         ]
         m.d.sync += [accumulator.eq(result), late.eq(0)]
         with m.If(op.matches(*TWO_CLOCKS)):
@@ -76,7 +78,7 @@ class Datapath(wiring.Component):
 
         self._add(m, op, accumulator, operand, result)
         self._multiply(m, op, late, accumulator, operand, result)
-        self._transfer(m, op, number, accumulator, result, stalled)
+        self._transfer(m, op, number, accumulator, result, waiting)
         diverted = self._sequence(m, op, number, accumulator, stalled, fetch)
 
         m.d.comb += [
@@ -93,7 +95,7 @@ class Datapath(wiring.Component):
             ]
         with m.If(diverted):
             m.d.sync += op.eq(Op.NOTHING)
-        return m
+        return asleep_unless(m, ~waiting)
 
     @staticmethod
     def _add(m: Module, op: Any, a: Value, operand: Value, result: Value) -> None:
@@ -125,25 +127,27 @@ class Datapath(wiring.Component):
         # Unsigned, because that maps onto exactly four multipliers; the signs correct the top.
         product = Signal(64, reset_less=True)
         correction = Signal(32, reset_less=True)
-        half = Cat(Const(0, 15), op == Op.MULTIPLY_16, Const(0, 15), op == Op.MULTIPLY_32)
         with m.If(op.matches(*MULTIPLIES.values())):
             m.d.sync += [
-                product.eq(a * operand + half),
-                correction.eq(Mux(a[-1], operand, 0) + Mux(operand[-1], a, 0)),
+                product.eq(a * operand),
+                correction.eq(-(Mux(a[-1], operand, 0) + Mux(operand[-1], a, 0))),
             ]
-        top = Signal(32)
-        m.d.comb += top.eq(product[32:] - correction)
+        # One adder corrects the top and rounds at either place.
+        to_32 = op == Op.MULTIPLY_32
+        upper = Signal(48)  # the signed product / 2^16
+        addend = Cat(Const(0, 15), to_32, correction)
+        m.d.comb += upper.eq(product[16:] + addend + (product[15] & ~to_32))
         with m.If(late):
             with m.Switch(op):
                 with m.Case(Op.MULTIPLY_0):
                     m.d.comb += result.eq(product)
                 with m.Case(Op.MULTIPLY_16):
-                    m.d.comb += result.eq(saturated(Cat(product[16:32], top).as_signed(), 32))
+                    m.d.comb += result.eq(saturated(upper.as_signed(), 32))
                 with m.Case(Op.MULTIPLY_32):
-                    m.d.comb += result.eq(top)
+                    m.d.comb += result.eq(upper[16:])
 
     def _transfer(
-        self, m: Module, op: Any, number: Value, a: Value, result: Value, stalled: Value
+        self, m: Module, op: Any, number: Value, a: Value, result: Value, waiting: Value
     ) -> None:
         ports = self.schedule.ports
         for transfer in (Op.INPUT, Op.OUTPUT):
@@ -159,9 +163,9 @@ class Datapath(wiring.Component):
                             m.d.sync += member.eq(a)
                         elif port.is_input:
                             m.d.comb += [result.eq(member.payload), member.ready.eq(1)]
-                            m.d.comb += stalled.eq(~member.valid)
+                            m.d.comb += waiting.eq(~member.valid)
                         else:
-                            m.d.comb += [member.valid.eq(1), stalled.eq(~member.ready)]
+                            m.d.comb += [member.valid.eq(1), waiting.eq(~member.ready)]
         for port in ports:
             if port.wait is not None and not port.is_input:
                 m.d.comb += getattr(self.ports, port.name).payload.eq(a)

@@ -4,10 +4,11 @@ import itertools
 import math
 from typing import Any
 
-from amaranth.hdl import Array, Module, Mux, Signal, Value, signed
+from amaranth.hdl import Array, Elaboratable, Module, Mux, Signal, Value, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from ..sleep import asleep_unless
 from .fixed import complex_layout, wrapped
 
 #: The error is at most MAX_ERROR_RAD for vectors longer than MIN_MAGNITUDE of full scale.
@@ -48,8 +49,8 @@ def _guard_bits(width: int) -> int:
 
 def _add_or_subtract(a: Value, b: Value, subtract: Value) -> Value:
     """a ± b in the width of a, on one adder."""
-    width = len(a)
-    return wrapped(a + (wrapped(b, width) ^ subtract.replicate(width)) + subtract, width)
+    b = wrapped(b, len(a))
+    return wrapped(a + Mux(subtract, ~b, b) + subtract, len(a))
 
 
 class Atan2(wiring.Component):
@@ -81,7 +82,7 @@ class Atan2(wiring.Component):
         """Clocks from the taking of an input to the offer of its angle."""
         return 1 + _PASSES
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Any) -> Elaboratable:
         m = Module()
         vector = self.i.payload
         guard_bits = _guard_bits(self._width)
@@ -96,7 +97,7 @@ class Atan2(wiring.Component):
         # Step i + 1 is pass i.
         step = Signal(range(_PASSES + 1))
         loading = Signal(init=1)
-        left, below = vector.re < 0, y < 0
+        left, below = vector.re[-1], y[-1]
         m.d.comb += [self.i.ready.eq(loading), self.o.payload.eq(angle << 32 - _ANGLE_BITS)]
 
         x_terms = [vector.re.shift_left(guard_bits)]
@@ -116,4 +117,4 @@ class Atan2(wiring.Component):
                 m.d.sync += x.eq(_add_or_subtract(x, Value.cast(x_term), Mux(loading, left, below)))
             with m.If(turn_back):
                 m.d.sync += angle.eq(wrapped(angle + angle_term, _ANGLE_BITS))
-        return m
+        return asleep_unless(m, self.i.valid, ~loading)

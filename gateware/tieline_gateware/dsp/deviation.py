@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from amaranth.hdl import Module, Mux, Signal, signed
+from amaranth.hdl import Elaboratable, Module, Mux, Signal, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from ..sleep import asleep_unless
 from .fixed import complex_layout
 
 
@@ -34,7 +35,7 @@ class DeviationMultiplier(wiring.Component):
         """Clocks from `i.valid` to `o.valid`, once the last result has been taken."""
         return 5
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Any) -> Elaboratable:
         m = Module()
         new, old, result = self.i.payload.new, self.i.payload.old, self.o.payload
 
@@ -65,4 +66,4 @@ class DeviationMultiplier(wiring.Component):
             m.d.sync += self.o.valid.eq(1)
         with m.If(self.o.valid & self.o.ready):
             m.d.sync += [self.o.valid.eq(0), re.eq(0), im.eq(0)]
-        return m
+        return asleep_unless(m, self.i.valid, finishing, self.o.valid)

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
+from amaranth.hdl import Cat, Elaboratable, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
@@ -12,6 +12,7 @@ from amaranth.utils import exact_log2
 from ..block_ram import BlockRAM
 from ..formats import PHASES, SAMPLES_PER_CYCLE
 from ..sampling.sample import SAMPLE, SAMPLE_BITS
+from ..sleep import asleep_unless
 
 INDEX_BITS = exact_log2(SAMPLES_PER_CYCLE)
 INDICES = range(SAMPLES_PER_CYCLE)
@@ -56,7 +57,7 @@ class DFT(wiring.Component):
         """Clocks from `start`, or from the taking of a result, to the offer of the next."""
         return SAMPLES_PER_CYCLE + 3
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Any) -> Elaboratable:
         m = Module()
         m.submodules.history = history = BlockRAM(SAMPLE, len(PHASES) * SAMPLES_PER_CYCLE)
 
@@ -129,7 +130,9 @@ class DFT(wiring.Component):
         with m.Elif(multiplying):
             m.d.sync += x_sum.eq(x_sum + x)
         m.d.comb += self.results.payload.mean.eq(x_sum)
-        return m
+        return asleep_unless(
+            m, self.start, self.samples.valid, fetching, multiplying, adding, taken
+        )
 
     def _abs_cos(self, m: Module, name: str, k: Value) -> Signal:
         """AMPLITUDE·|cos(2πk/64)|, a clock later, from a quarter wave."""

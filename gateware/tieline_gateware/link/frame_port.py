@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, ResetInserter, Signal, Value
+from amaranth.hdl import Cat, Elaboratable, Module, ResetInserter, Signal, Value
 from amaranth.lib import crc, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..block_ram import BlockRAM
+from ..sleep import asleep_unless
 from .channel import ByteChannel
 from .frames import BODY_BYTES, START
 
@@ -32,10 +33,10 @@ _SERIAL_CRC = crc.Algorithm(
 )(data_width=1)
 
 
-def _serial_crc(m: Module, name: str) -> tuple[crc.Processor, Signal]:
+def _serial_crc(m: Module) -> tuple[crc.Processor, Signal]:
     """A processor, and a reset for it, which is smaller than its own `start`."""
-    processor, restart = _SERIAL_CRC.create(), Signal(name=f"restart_{name}")
-    m.submodules[name] = ResetInserter(restart)(processor)
+    processor, restart = _SERIAL_CRC.create(), Signal()
+    m.submodules.crc = ResetInserter(restart)(processor)
     return processor, restart
 
 
@@ -80,21 +81,21 @@ class FramePort(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        self._transmit(m)
-
+        m.submodules.transmitter = self._transmitter()
         m.submodules.queue = queue = BlockRAM(8, _SLOTS * _SLOT_BYTES)
         write_slot, read_slot = Signal(range(_SLOTS)), Signal(range(_SLOTS))
-        self._receive(m, queue, write_slot, read_slot)
-        self._deliver(m, queue, write_slot, read_slot)
+        m.submodules.receiver = self._receiver(queue, write_slot, read_slot)
+        m.submodules.reader = self._reader(queue, write_slot, read_slot)
         return m
 
-    def _transmit(self, m: Module) -> None:
+    def _transmitter(self) -> Elaboratable:
         """Words from `tx` into a buffer, and from there to the channel."""
+        m = Module()
         wire = self.channel.tx
-        check, restart_check = _serial_crc(m, "tx_crc")
+        check, restart_check = _serial_crc(m)
         m.submodules.buffer = buffer = BlockRAM(8, _SENT_AT)
 
-        offset, bit = Signal(range(_END + 1), name="tx_offset"), Signal(3, name="tx_bit")
+        offset, bit = Signal(range(_END + 1)), Signal(3)
         sent_at = Signal.like(self.now, reset_less=True)
         m.d.comb += [
             buffer.write_address.eq(offset),
@@ -102,7 +103,7 @@ class FramePort(wiring.Component):
             buffer.read_address.eq(offset),
         ]
 
-        with m.FSM(name="tx"):
+        with m.FSM() as fsm:
             with m.State("FILL"):
                 m.d.comb += [
                     self.tx_idle.eq(offset == 0),
@@ -145,13 +146,15 @@ class FramePort(wiring.Component):
                     m.next = "FILL"
                 with m.Elif(wire.ready):
                     m.next = "SHIFT"
+        return asleep_unless(m, self.tx.valid, fsm.ongoing("SHIFT"), wire.valid & wire.ready)
 
-    def _receive(self, m: Module, queue: BlockRAM, write_slot: Signal, read_slot: Signal) -> None:
+    def _receiver(self, queue: BlockRAM, write_slot: Signal, read_slot: Signal) -> Elaboratable:
         """Bytes from the channel into a slot of the queue, with the stamp in place of the CRC."""
+        m = Module()
         wire = self.channel.rx
-        check, restart_check = _serial_crc(m, "rx_crc")
+        check, restart_check = _serial_crc(m)
 
-        offset, bit = Signal(range(_SLOT_BYTES), name="rx_offset"), Signal(3, name="rx_bit")
+        offset, bit = Signal(range(_SLOT_BYTES)), Signal(3)
         started_at = Signal.like(self.now, reset_less=True)
         m.d.comb += [
             queue.write_address.eq(Cat(offset, write_slot)),
@@ -161,7 +164,7 @@ class FramePort(wiring.Component):
         with m.If(self.channel.rx_start):
             m.d.sync += started_at.eq(self.now)
 
-        with m.FSM(name="rx"):
+        with m.FSM() as fsm:
             with m.State("HUNT"):
                 m.d.comb += wire.ready.eq(wire.payload != START)
                 m.d.sync += [offset.eq(_CRC), bit.eq(0)]
@@ -197,11 +200,14 @@ class FramePort(wiring.Component):
                 with m.If(check.match_detected & (next_slot != read_slot)):
                     m.d.sync += write_slot.eq(next_slot)
                 m.next = "HUNT"
+        events = (wire.valid, self.channel.rx_start, self.channel.rx_idle)
+        return asleep_unless(m, *events, fsm.ongoing("CHECK"))
 
-    def _deliver(self, m: Module, queue: BlockRAM, write_slot: Signal, read_slot: Signal) -> None:
+    def _reader(self, queue: BlockRAM, write_slot: Signal, read_slot: Signal) -> Elaboratable:
         """Checked frames from the queue to `rx`."""
+        m = Module()
         arriving = Signal()
-        offset = Signal(range(_SLOT_BYTES), name="read_offset")
+        offset = Signal(range(_SLOT_BYTES))
         m.d.comb += queue.read_address.eq(Cat(offset, read_slot))
         m.d.sync += arriving.eq(0)
 
@@ -217,3 +223,4 @@ class FramePort(wiring.Component):
             m.d.sync += self.rx.valid.eq(1)
         with m.Elif(read_slot != write_slot):
             m.d.sync += [arriving.eq(1), offset.eq(offset + 1)]
+        return asleep_unless(m, read_slot != write_slot)

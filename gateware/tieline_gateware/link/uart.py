@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Elaboratable, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
 from ..errors import BadInput
 from ..pins import UART_PINS
+from ..sleep import asleep_unless
 from .channel import ByteChannel
 from .frames import FAST_BIT_RATE, SLOW_BIT_RATE
 
@@ -52,8 +53,10 @@ class UART(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        self._transmit(m)
-        self._receive(m)
+        line = Signal(init=1)
+        m.submodules.line = FFSynchronizer(self.pins.rx, line, init=1)
+        m.submodules.transmitter = self._transmitter()
+        m.submodules.receiver = self._receiver(line)
         return m
 
     def _ends(self, timer: Signal, *, part: int = 1) -> Value:
@@ -61,9 +64,10 @@ class UART(wiring.Component):
         slow, fast = self._slow_clocks // part, self._fast_clocks // part
         return timer == Mux(self.slow, slow - 1, fast - 1)
 
-    def _transmit(self, m: Module) -> None:
+    def _transmitter(self) -> Elaboratable:
+        m = Module()
         tx = self.channel.tx
-        timer = Signal(range(self._slow_clocks), name="tx_timer")
+        timer = Signal(range(self._slow_clocks))
         sending = Signal()
         unsent = Signal(BITS_PER_BYTE - 1)  # the stop bit is the highest one set
 
@@ -79,14 +83,15 @@ class UART(wiring.Component):
             ]
         with m.Elif(bit_ends):
             m.d.sync += Cat(self.pins.tx, unsent).eq(unsent)
+        return asleep_unless(m, sending, tx.valid)
 
-    def _receive(self, m: Module) -> None:
+    def _receiver(self, line: Signal) -> Elaboratable:
+        m = Module()
         rx = self.channel.rx
-        line, line_before = Signal(init=1), Signal(init=1)
-        m.submodules.line = FFSynchronizer(self.pins.rx, line, init=1)
+        line_before = Signal(init=1)
         m.d.sync += line_before.eq(line)
 
-        timer = Signal(range(self._slow_clocks), name="rx_timer")
+        timer = Signal(range(self._slow_clocks))
         bits = Signal(range(IDLE_BITS + 1), init=IDLE_BITS)  # of this byte, or since the last
         receiving = Signal()
 
@@ -107,3 +112,4 @@ class UART(wiring.Component):
                 m.d.sync += [rx.valid.eq(line), receiving.eq(0), bits.eq(0)]
             with m.Else():
                 m.d.sync += [rx.valid.eq(0), rx.payload.eq(Cat(rx.payload[1:], line))]
+        return asleep_unless(m, line != line_before, bits != IDLE_BITS, rx.valid)

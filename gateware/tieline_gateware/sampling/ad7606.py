@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Signal
+from amaranth.hdl import Cat, Elaboratable, Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
@@ -11,6 +11,7 @@ from amaranth.utils import ceil_log2
 
 from ..formats import PHASES
 from ..pins import ADC_PINS
+from ..sleep import asleep_unless
 from .sample import SAMPLE, SAMPLE_BITS
 
 RESET_US = 5
@@ -44,7 +45,7 @@ class AD7606(wiring.Component):
         self._fall_clocks = clocks(BUSY_FALL_TIMEOUT_US)
         # These three are rounded up to powers of two, which are cheap to count to.
         self._reset_log2 = ceil_log2(clocks(RESET_US))
-        self._awake_log2 = ceil_log2(2**self._reset_log2 + clocks(WAKE_US) + 1)
+        self._wake_log2 = ceil_log2(2**self._reset_log2 + clocks(WAKE_US) + 1)
         self._sclk_log2 = max(1, ceil_log2(math.ceil(clock_hz / MAX_SCLK_HZ)))
         super().__init__(
             {
@@ -65,16 +66,16 @@ class AD7606(wiring.Component):
         """The most clocks from `start` to the offer of the first sample."""
         return 1 + self._fall_clocks + self.latency
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Any) -> Elaboratable:
         m = Module()
         pins, sample = self.pins, self.samples.payload
 
         busy = Signal()
         m.submodules.busy = FFSynchronizer(pins.busy, busy)
 
-        since_reset = Signal(self._awake_log2 + 1)
-        awake = since_reset[-1]
-        with m.If(~awake):
+        since_reset = Signal(self._wake_log2 + 1)
+        woken = since_reset[-1]
+        with m.If(~woken):
             m.d.sync += since_reset.eq(since_reset + 1)
         m.d.sync += pins.reset.eq(since_reset[self._reset_log2 :] == 0)
 
@@ -97,14 +98,14 @@ class AD7606(wiring.Component):
                 m.next = "AWAIT_RISE"
 
         m.d.sync += [timer.eq(timer + 1), pins.convst.eq(0), pins.sclk.eq(1)]
-        with m.FSM():
+        with m.FSM() as fsm:
             with m.State("IDLE"):
                 m.d.sync += pins.cs_n.eq(1)
                 abandon_on_start()
 
             with m.State("AWAIT_RISE"):
-                m.d.sync += pins.convst.eq(awake)
-                with m.If(~awake):
+                m.d.sync += pins.convst.eq(woken)
+                with m.If(~woken):
                     read(good=False)
                 with m.Elif(busy):
                     m.next = "AWAIT_FALL"
@@ -146,4 +147,4 @@ class AD7606(wiring.Component):
                     with m.Else():
                         m.next = "SHIFT"
                 abandon_on_start()
-        return m
+        return asleep_unless(m, self.start, ~fsm.ongoing("IDLE"), ~pins.cs_n, ~woken)

@@ -16,12 +16,14 @@ from cocotb_tools.runner import get_runner
 
 from tieline_gateware.errors import CheckFailed, Unavailable
 
+from ..harness.regroup import emit_fast_verilog
 from ..verilator import cached, emit_verilog, find_compiler, tool_environment
 
 _TOP = "top"
 _PUBLIC_PORTS = f'`verilator_config\npublic_flat_rw -module "{_TOP}" -port "*"\n'
 _VERILATE = (
     *("verilator_bin", "--cc", "--vpi", "-O3", "--no-timing", "--timescale", "1ns/1ps"),
+    *("-fno-table", "-fno-case", "-fno-split"),
     *("-Wno-fatal", "-Wno-lint", "-Wno-style", "--Mdir", ".", "--top-module", _TOP),
 )
 _RUNTIME = ("verilated", "verilated_threads", "verilated_dpi", "verilated_vpi", "verilated_vcd_c")
@@ -43,13 +45,14 @@ def run_bench(
     reach it as `cocotb.plusargs`, and `only` is a regular expression that chooses tests by name.
     Results go to `folder`, with `dump.vcd` if `waves` is set.
     """
+    emit = emit_verilog if waves else emit_fast_verilog
     results = folder.resolve() / "results.xml"
     try:
         get_runner("verilator").test(
             test_module=module,
             hdl_toplevel=_TOP,
             hdl_toplevel_lang="verilog",
-            build_dir=_build(emit_verilog(design, _TOP), waves),
+            build_dir=_build(emit(design, _TOP), waves),
             test_dir=folder,
             results_xml=str(results),
             plusargs=[f"+{name}={value}" for name, value in (parameters or {}).items()],

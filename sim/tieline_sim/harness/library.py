@@ -4,7 +4,6 @@ import ctypes
 import functools
 import weakref
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,10 +12,9 @@ from numpy.typing import NDArray
 
 from tieline_gateware.pins import Config
 
-from ..verilator import cached, compile_library, emit_flat_verilog, emit_verilog, gateware_digest
+from ..verilator import cached, compile_library, emit_verilog, gateware_digest
 from .fixture import FLAGS, Fixture
-from .regroup import regroup
-from .statements import Unrecognised
+from .regroup import emit_fast_verilog
 
 #: The entries of the harness's logs.
 STAMPED = np.dtype([("t_s", "f8"), ("value", "u4"), ("starts_frame", "u4")])
@@ -79,10 +77,7 @@ def compile_terminal(config: Config, waves: bool = False) -> Path:
         from tieline_gateware.terminal import Terminal
 
         fixture = Fixture(Terminal(config))
-        verilog = (emit_verilog if waves else emit_flat_verilog)(fixture, "fixture")
-        if not waves:
-            with suppress(Unrecognised):
-                verilog = regroup(verilog)
+        verilog = (emit_verilog if waves else emit_fast_verilog)(fixture, "fixture")
         (folder / "fixture.v").write_text(verilog, encoding="utf-8")
 
     makers = [

@@ -1,7 +1,7 @@
 """Regroups the emitted Verilog, so that Verilator skips the logic of blocks that are idle.
 
 Yosys writes a decision tree for each register and a wire for each operator, and Verilator would
-evaluate them all at every clock. Here they become one block, in three steps:
+evaluate them all at every clock. Here they become one block for each clock, in three steps:
 
 1. The trees are put back together, as they were in the Amaranth source.
 2. A wire is computed in the branches that read it, and not otherwise.
@@ -11,11 +11,14 @@ No expression changes, so the pins do the same at every clock.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from itertools import zip_longest
 
+from amaranth.lib import wiring
+
+from ..verilator import emit_flat_verilog
 from .statements import (
     NAME,
     NAMES,
@@ -43,35 +46,54 @@ _CLOCKED = re.compile(
 Logic = Mapping[str, Block]
 
 
+def emit_fast_verilog(component: wiring.Component, name: str) -> str:
+    """The Verilog of a component as one module, regrouped if it can be."""
+    verilog = emit_flat_verilog(component, name)
+    try:
+        return regroup(verilog)
+    except Unrecognised:
+        return verilog
+
+
 def regroup(verilog: str) -> str:
-    """Takes one flat module with one clock, and raises `Unrecognised` for anything else."""
+    """Takes one flat module with rising edges only, and raises `Unrecognised` for anything else.
+
+    Where the edges of two clocks coincide, either may come first.
+    """
     shapes = {name: shape for shape, name in _SIGNAL.findall(verilog)}
     logic = _logic(verilog)
-    processes = _CLOCKED.findall(verilog)
     rest = _CLOCKED.sub("", verilog)
-    clocks = {name for clock, _ in processes for name in _cone([clock], logic) if name not in logic}
-    if len(clocks) != 1 or "always @(" in rest or rest.count("endmodule") != 1:
-        raise Unrecognised("not one module with one clock")
+    if "always @(" in rest or rest.count("endmodule") != 1:
+        raise Unrecognised("not one module with rising edges only")
 
-    step: Block = []
-    for _, text in processes:
-        step = _merged(step, _as_tree(parse(text), logic))
+    steps: dict[str, Block] = {}
+    for alias, text in _CLOCKED.findall(verilog):
+        clock = _source(alias, logic)
+        steps[clock] = _merged(steps.get(clock, []), _as_tree(parse(text), logic))
+    lines = [
+        line
+        for number, (clock, step) in enumerate(steps.items())
+        for line in _block(f"regrouped{number}", clock, step, logic, shapes)
+    ]
+    return rest.replace("endmodule", "\n".join([*lines, "endmodule"]))
+
+
+def _block(label: str, clock: str, step: Block, logic: Logic, shapes: dict[str, str]) -> list[str]:
     # A memory's words keep their delayed assignments.
     registers = targets(step) & shapes.keys()
     step = rewrite(step, lambda part: _in_place(part, registers))
     step = _with_copies(_with_logic(step, logic, set()), registers)
 
     # These hide the module's wires, which Verilator drops unless an output needs them.
-    shapes |= {_old(name): shapes[name] for name in registers}
+    shapes = shapes | {_old(name): shapes[name] for name in registers}
     own = sorted((targets(step) & shapes.keys()) - registers)
-    lines = [
-        f"always @(posedge {clocks.pop()}) begin : regrouped",
+    return [
+        f"always @(posedge {clock}) begin : {label}",
         *(f"reg {shapes[name]}{name};" for name in own),
         *(f"{name} = 0;" for name in own),  # or Verilator would keep them from clock to clock
         *write(step),
         "end",
     ]
-    return rest.replace("endmodule", "\n".join([*lines, "endmodule"]))
 
 
 def _logic(verilog: str) -> Logic:
@@ -105,14 +127,14 @@ def _pieces(driven: str, value: str) -> Iterator[Assignment]:
         offset += int(bits[3]) - int(bits[4] or bits[3]) + 1
 
 
-def _cone(names: Iterable[str], logic: Logic) -> set[str]:
-    """These names, and all that their logic reads."""
-    found, waiting = set(), list(names)
-    while waiting:
-        if (name := waiting.pop()) not in found:
-            found.add(name)
-            waiting += reads(logic.get(name, []))
-    return found
+def _source(clock: str, logic: Logic) -> str:
+    """The input that a clock is another name for."""
+    match logic.get(clock):
+        case None:
+            return clock
+        case [Assignment(_, "", _, value)] if NAMES.fullmatch(value):
+            return _source(value, logic)
+    raise Unrecognised("a clock that is not an input")
 
 
 def _as_tree(process: Block, logic: Logic) -> Block:
