@@ -8,8 +8,9 @@ from amaranth.hdl import signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from .errors import BadInput
 from .formats import SAMPLE_NUMBER_BITS
-from .host.registers import Alarm
+from .host.registers import SETTINGS, Alarm, Register, Route
 from .link.channel import ByteChannel
 
 RAM_ADDRESS_BITS = 14
@@ -28,6 +29,24 @@ class Config:
     network: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)
     clock_only: bool = False
+
+    def __post_init__(self) -> None:
+        if self.links not in (1, 2):
+            raise BadInput(f"a terminal has one link or two, not {self.links}")
+        if self.clock_only and self.network:
+            raise BadInput("the clock alone has no network port")
+        for register, word in zip(SETTINGS, SETTINGS.encode(self.settings), strict=False):
+            limits = self.word_limits(register)
+            if limits and not limits[0] <= word <= limits[1]:
+                value = register.decode(word)
+                raise BadInput(f"this build cannot have {register.name} = {value!r}")
+
+    def word_limits(self, register: Register) -> tuple[int, int] | None:
+        """The lowest and highest word that this build accepts in a register."""
+        return {
+            "terminals": (2, 1 + self.links),
+            "link_route": (0, Route.NETWORK if self.network else Route.SERIAL),
+        }.get(register.name, register.word_limits)
 
 
 ADC_PINS = wiring.Signature(

@@ -34,11 +34,9 @@ from .datapath import (
     where,
 )
 from .datapath.expressions import Number
-from .errors import BadInput
 from .formats import SAMPLES_PER_CYCLE
 from .history import History
 from .host.registers import IDENTITY, MAGIC, SETTINGS, Alarm, Block
-from .host.server import word_limits
 from .host.service import HostService
 from .host.view import settings, status
 from .link.digest import DIGEST_BITS, MULTIPLIER, mix
@@ -123,7 +121,7 @@ class Relay(State):
             clear_registers()
             identity = [MAGIC, config.clock_hz, 1 + config.links, config.network]
             _fill(IDENTITY, identity)
-            _fill(SETTINGS, _power_up_settings(config))
+            _fill(SETTINGS, SETTINGS.encode(config.settings))
         clear_variables()
         status.locked = status.armed = status.source = False
         [mode] = pack(
@@ -256,12 +254,3 @@ def _fill(block: Block, words: Sequence[int]) -> None:
     for index, word in enumerate(words):
         if word:
             Plain.at(block.address).word(index).set(word)
-
-
-def _power_up_settings(config: Config) -> list[int]:
-    words = SETTINGS.encode(config.settings)
-    for register, word in zip(SETTINGS, words, strict=False):
-        limits = word_limits(register, config)
-        if limits and not limits[0] <= word <= limits[1]:
-            raise BadInput(f"this build cannot have {register.name} = {register.decode(word)!r}")
-    return words

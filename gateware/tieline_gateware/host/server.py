@@ -39,7 +39,7 @@ from .protocol import (
     Refusal,
 )
 from .recorder import clear_record
-from .registers import INJECTION, SETTINGS, STAGING_ADDRESS, STATUS, Register, Route
+from .registers import INJECTION, SETTINGS, STAGING_ADDRESS, STATUS, Register
 from .view import status
 
 TIMEOUT = round(HOST_TIMEOUT_S * TICK_HZ)
@@ -48,14 +48,6 @@ RESTART_BEATS = 2
 
 _ADDRESS_STEP = DATA_WORDS << HOST_FRAME["address"].offset
 _TAG_AND_ADDRESS = -1 << HOST_FRAME["tag"].offset
-
-
-def word_limits(register: Register, config: Config) -> tuple[int, int] | None:
-    """What this build accepts in a register."""
-    return {
-        "terminals": (2, 1 + config.links),
-        "link_route": (0, Route.NETWORK if config.network else Route.SERIAL),
-    }.get(register.name, register.word_limits)
 
 
 def _words(address: int, count: int) -> list[Variable]:
@@ -112,12 +104,12 @@ class Requests(State):
     def _inject(self) -> None:
         self._check(INJECTION, self.request.data)
         was_mirrored = let(mirrored())
-        for word, value in zip(
-            _words(INJECTION.address, DATA_WORDS), self.request.data, strict=True
-        ):
+        changes = list(zip(_words(INJECTION.address, DATA_WORDS), self.request.data, strict=True))
+        with If(~status.injecting | any_of(word != value for word, value in changes)):
+            status.injected_at = self._now  # so a request that is sent again changes nothing
+        for word, value in changes:
             word.set(value)
         status.injecting = status.testing = True
-        status.injected_at = self._now
         with If(mirrored() != was_mirrored):
             self.restart_beats = RESTART_BEATS
 
@@ -137,7 +129,7 @@ class Requests(State):
         """Leave the routine, refusing, if any word is out of its register's range."""
         self.refusal = Refusal.RANGE
         for index, (register, word) in enumerate(zip(registers, words, strict=False)):
-            if limits := word_limits(register, self._config):
+            if limits := self._config.word_limits(register):
                 self.culprit = index
                 leave_if(clamp(word, *limits) != word)
         self.refusal = self.culprit = 0

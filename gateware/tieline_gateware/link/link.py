@@ -19,7 +19,7 @@ from ..datapath import (
     routine,
     where,
 )
-from ..formats import MILLISECOND, SAMPLE_NUMBER_BITS, SAMPLES_PER_CYCLE
+from ..formats import MICROSECOND, MILLISECOND, SAMPLE_NUMBER_BITS, SAMPLES_PER_CYCLE
 from ..history import HISTORY_CYCLES, History, OwnEntry
 from ..host.view import injection, link_status, settings, status
 from ..memory_map import PROPOSAL_RINGS
@@ -34,7 +34,7 @@ from .supervisor import Supervisor
 #: Two clocks are joined, and share their sample numbers, from when they are within the first of
 #: these until several frames in a row show them beyond the second: under half a cycle.
 JOINING_LEAD = MILLISECOND
-PARTING_LEAD = 6800 * MILLISECOND // 1000
+PARTING_LEAD = 6800 * MICROSECOND
 PARTING_FRAMES = 3
 
 #: More than the longest round trip.

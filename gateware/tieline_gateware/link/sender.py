@@ -97,5 +97,6 @@ def _as_far_end(word: Expr) -> Expr:
     """A phasor as it is, or as the far end would see it when this terminal stands in for that."""
     result = let(word)
     with If(mirrored()):
-        result.set(pack_phasor(unpack_phasor(word) * injection.far_ratio, is_distorted(word)))
+        distorted = is_distorted(word) & (injection.far_ratio != 0)
+        result.set(pack_phasor(unpack_phasor(word) * injection.far_ratio, distorted))
     return result

@@ -3,6 +3,7 @@
 from ..datapath import (
     Array,
     Condition,
+    Elif,
     Expr,
     Flag,
     If,
@@ -120,13 +121,12 @@ class Differential(State):
         self.ground_blocked = True
         leave_if(saturation_explains(phase, phase.ends[: self._ends]))
 
-        needed = where(
-            phase.external_samples != 0,
-            evaluations(AFTER_EXTERNAL_FAULT),
-            where(
-                self._meter.disturbed, evaluations(WHEN_DISTURBED), evaluations(WHEN_UNDISTURBED)
-            ),
-        )
+        needed = let(evaluations(WHEN_UNDISTURBED))
+        with If(phase.external_samples != 0):
+            needed.set(evaluations(AFTER_EXTERNAL_FAULT))
+        with Elif(self._meter.disturbed):
+            # An internal verdict has taken two frames already.
+            needed.set(where(phase.internal_samples != 0, 1, evaluations(WHEN_DISTURBED)))
         phase.operations = minimum(operations + 1, max(AFTER_EXTERNAL_FAULT))
         with If(phase.operations >= needed):
             self.operating |= phase.bit

@@ -8,6 +8,7 @@ from ..datapath import (
     Condition,
     Elif,
     Else,
+    Expr,
     If,
     State,
     Word,
@@ -34,6 +35,8 @@ from .wiring import WiringDiagnosis, within_max_asymmetry
 CURRENTS_MEMORY = 48
 #: The currents agree with the corrected stamps within this, plus twice the error bound.
 AGREEMENT = 8 * MICROSECOND
+#: The charging current may be this many times its setting.
+CHARGING_MARGIN = 1.1
 #: A disagreement is the same as the last cycle's within this.
 STEADY = 20 * MICROSECOND
 #: Cycles that a steady disagreement must last to be taken as asymmetry. At start-up that is just
@@ -121,24 +124,20 @@ class SourceChoice(State):
         self.last_deviation = deviation
         self.unverified_cycles = 0
 
-        # The CTs turn the currents by up to their phase error, and charging current that is not
-        # compensated by up to Ic / |I| radians. Where either is allowed for, the stamps are better.
         charging = let(where(evidence.compensated, 0, settings.charging_pu))
-        excess = abs(deviation) - 2 * link.loop.bound - AGREEMENT
-        degrees = let(excess * (360 / TICK_HZ), REAL) * evidence.clock.hz
-        beyond_cts = let(degrees - settings.ct_phase_error_deg)
-        by_charging = beyond_cts.squared() * evidence.currents.local.squared < (
-            (charging * math.degrees(1.1)).squared()
-        )
-        with If((beyond_cts <= 0) | by_charging):
+        unbiased = charging + settings.ct_phase_error_deg == 0
+        with If(self._agrees(deviation, charging)):
             self.agreements = minimum(self.agreements + 1, 2)
             leave_if((self.agreements < 2) | ~evidence.currents.exact)
             link.verified = True
             link.looks_due = 0
-            with If((charging + settings.ct_phase_error_deg == 0) & ~disturbed):
+            with If(unbiased & ~disturbed):
                 link.source = Source.CURRENTS
             leave()
 
+        # A drift that creeps past what is allowed for is the channel's. A fault comes as a step.
+        with If(~unbiased & (self.agreements != 0) & (self.repeats == ADOPT_IN_SERVICE)):
+            link.verified = False
         self.agreements = 0
         leave_if(link.verified)
         explicable = within_max_asymmetry(deviation)
@@ -151,3 +150,18 @@ class SourceChoice(State):
             leave_if((evidence.wiring.finding != 0) | ~explicable | (self.repeats < ADOPT_AT_START))
         link.shift(deviation)
         self.repeats = 0
+
+    def _agrees(self, deviation: Expr, charging_pu: Expr) -> Condition:
+        """Whether the currents agree with the corrected stamps, as nearly as they can.
+
+        The CTs turn them by up to their phase error, and charging current by up to Ic / |I|
+        radians. Where either must be allowed for, the stamps are the better source.
+        """
+        evidence = self._evidence
+        excess = abs(deviation) - 2 * self._link.loop.bound - AGREEMENT
+        degrees = let(excess * (360 / TICK_HZ), REAL) * evidence.clock.hz
+        beyond_cts = let(degrees - settings.ct_phase_error_deg)
+        allowed = charging_pu * (CHARGING_MARGIN * math.degrees(1))
+        return (beyond_cts <= 0) | (
+            beyond_cts.squared() * evidence.currents.local.squared < allowed.squared()
+        )

@@ -30,6 +30,7 @@ from ..link.frames import Rank
 from ..link.link import NEWS_CYCLES, Link
 from .clock import BEATS_PER_CYCLE, SampleClock
 from .frequency import FrequencyMeter
+from .loop_filter import UNBOUNDED
 
 #: A link locks when its error bound has been under the first for LOCK_CYCLES, and unlocks at the
 #: second. The promise is 26 µs.
@@ -69,7 +70,7 @@ class PhaseLock(State):
 
     @property
     def alarms(self) -> Expr:
-        """Clocks that stay apart, though steered, have been given delays that cannot all be true."""
+        """Clocks that stay apart, though steered, rest on delays that cannot all be true."""
         apart = any_of(
             (patience.apart_cycles == STUCK_CYCLES) & (abs(link.lead) > LOCK_BOUND)
             for link, patience in zip(self._links, self.patience, strict=False)
@@ -183,7 +184,8 @@ class PhaseLock(State):
         if len(links) > 1:
             locked |= any_of(link.locked & link.peer.complete for link in links)
         status.locked = locked
-        status.error_bound_us = maximum(*(where(k.joined, k.error_bound, 0) for k in links))
+        worst = maximum(*(where(link.joined, link.error_bound, 0) for link in links))
+        status.error_bound_us = where(any_of(link.joined for link in links), worst, UNBOUNDED)
 
 
 def _sound(link: Link) -> Condition:

@@ -24,6 +24,8 @@ WANDER = 5
 EARLY_ERROR = 12 * MICROSECOND
 EARLY_CYCLES = 3
 LONGEST_MEMORY = 600
+#: The error bound when nothing is known: half a cycle.
+UNBOUNDED = 10 * MILLISECOND
 
 
 def reciprocal(count: Expr) -> Expr:
@@ -91,4 +93,4 @@ class LoopFilter(State):
         self.wander = self.bound * self.gain / 4 + WANDER
 
     def coast(self) -> None:
-        self.bound = minimum(self.bound + self.wander, 10 * MILLISECOND)
+        self.bound = minimum(self.bound + self.wander, UNBOUNDED)
