@@ -1,6 +1,7 @@
 """The monitor and the results, on logs that are made up so that the answers are known."""
 
 import csv
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -31,7 +32,7 @@ def watch(logs, changes, duration_s, step_s=0.1, events=()):
     monitor.watch(events)
     pins = [np.array([(t_s, flags, 0) for t_s, flags in own], STAMPED) for own in changes]
     times_s = np.linspace(0, duration_s, round(duration_s / step_s) + 1)
-    for span_s in zip(times_s, times_s[1:], strict=False):
+    for span_s in pairwise(times_s):
         cut = [
             [log[slice(*np.searchsorted(log["t_s"], span_s))] for log in g] for g in (pins, logs)
         ]

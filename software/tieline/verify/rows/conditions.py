@@ -35,12 +35,14 @@ def scenario(
     terminals: Sequence[Keys] = ({}, {}),
     links: Sequence[Keys] = (),
     settings: Keys | None = None,
+    seed: int = 0,
     **line: Any,
 ) -> Scenario:
     """`terminals` have what differs from the usual. Other keywords are those of `[line]`."""
     return parse_scenario(
         {
             "duration_s": duration_s,
+            "seed": seed,
             "line": line,
             "settings": settings or {},
             "terminal": [usual | own for usual, own in zip(_CRYSTALS, terminals, strict=False)],

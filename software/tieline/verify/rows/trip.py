@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -32,6 +33,9 @@ _TRIP_CYCLES = {
     "1M": {2: 0.9, 3: 0.9, 4: 0.7, 10: 0.7, 20: 0.5},
     "64k": {2: 1.5, 3: 1.5, 4: 1.35, 10: 1.35, 20: 1.2},
 }
+#: Where a fault falls among the frames, as cycles of waiting and a seed, which turns the grid
+#: against the samples. At 64 kbit/s the frames come back to the same angles after seven cycles.
+_PLACES = {"1M": [(0, seed) for seed in range(4)], "64k": [(k, k % 2) for k in range(7)]}
 _NO_TRIP = checks.trips(0)
 
 
@@ -58,11 +62,14 @@ def _times() -> Iterator[Case]:
             if (rate, multiple) == ("1M", 20):
                 mean = replace(checks.trip_time(0.3), name="mean trip time", on_average=True)
                 limits_here.append(mean)
-            for degrees in range(0, 360, 15):
-                happens = _fed_from_both_ends(multiple, LINE_EVENT_S, degrees)
+            for degrees, (place, (cycles_later, seed)) in product(
+                range(0, 180, 15), enumerate(_PLACES[rate])
+            ):
+                at_s = LINE_EVENT_S + cycles_later / 60
+                happens = _fed_from_both_ends(multiple, at_s, degrees)
                 yield Case(
-                    f"trip/time-{rate}-{multiple}x/{degrees:03}deg",
-                    scenario(LINE_EVENT_S + 0.06, happens, links=links, load_pu=0),
+                    f"trip/time-{rate}-{multiple}x/{degrees:03}deg-{place}",
+                    scenario(at_s + 0.06, happens, links=links, load_pu=0, seed=seed),
                     limits_here,
                     plot=(rate, multiple),
                 )
@@ -70,7 +77,7 @@ def _times() -> Iterator[Case]:
 
 def _characteristic() -> Iterator[Case]:
     """Terminal 1's current rises in steps of half a percent, each three cycles long."""
-    levels = np.array([0.4, 0.7, 0.85, 0.92, *np.arange(0.96, 1.0401, 0.005)])
+    levels = np.array([0.4, 0.7, 0.85, 0.92, *np.arange(0.9625, 1.04, 0.005)])
     for through_pu in (0, 0.2, 0.4, 1, 2, 4, 8):
         threshold_pu = CHARACTERISTIC.threshold_pu(through_pu)
         steps = [
