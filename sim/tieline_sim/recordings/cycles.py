@@ -1,6 +1,7 @@
 """Periodic waves fitted to a stretch: its frequency, its phasors, and its continuation."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -22,10 +23,12 @@ LIVE_PU = 0.02
 _FIT_STEP_S = 0.25e-3
 #: One and a half cycles at 50 Hz: the least that pins a frequency, and records open with little.
 _SHORTEST_FIT_S = 0.03
-_LONGER_FITS = (1.5, 2, 3, 4)
+_LONGER_FITS = (1.5, 2, 3, 4, 5)
 _FITTED_HARMONICS = 7
 #: The share of the currents' rms that may be left when a steady wave is taken out.
 _STEADY_RESIDUE = 0.15
+#: A load that flickers leaves up to this share, and its frequency shows only over several cycles.
+_FLICKER_RESIDUE = 0.02
 _CYCLE_POINTS = 128
 _CONTINUED_HARMONICS = 15
 
@@ -34,7 +37,9 @@ def _residue(t_s: Floats, pu: Floats, hz: float, harmonics: int) -> float:
     """The rms that is left by the best fit of a constant and these harmonics to each trace."""
     angles = 2 * np.pi * hz * np.outer(t_s - t_s[0], np.arange(1, harmonics + 1))
     basis = np.column_stack([np.ones(len(t_s)), np.cos(angles), np.sin(angles)])
-    return float(np.std(pu.T - basis @ np.linalg.lstsq(basis, pu.T)[0]))
+    # The columns are nearly orthogonal, so the normal equations are safe, and much the quickest.
+    weights = np.linalg.solve(basis.T @ basis, basis.T @ pu.T)
+    return float(np.std(pu.T - basis @ weights))
 
 
 def _best_fit(t_s: Floats, pu: Floats, near_hz: float) -> tuple[float, float]:
@@ -50,7 +55,8 @@ def _best_fit(t_s: Floats, pu: Floats, near_hz: float) -> tuple[float, float]:
 def steady_hz(stretch: Stretch, at_s: float, side: Side = 1) -> float | None:
     """The frequency next to a time, or None if the currents there are no steady wave.
 
-    The fit grows for as long as it stays as good, so it stops short of a fault.
+    The fit grows while it stays as good, or while a yet longer one finds only flicker. So it
+    stops short of a fault.
     """
     room_s = stretch.span.to_s - at_s if side == 1 else at_s - stretch.span.from_s
     if room_s < _SHORTEST_FIT_S:
@@ -68,10 +74,12 @@ def steady_hz(stretch: Stretch, at_s: float, side: Side = 1) -> float | None:
     hz, residue_pu = _best_fit(*first, coarse_hz)
     if residue_pu > _STEADY_RESIDUE * size_pu or _residue(*first, hz, 1) > 0.7 * size_pu:
         return None
-    for factor in _LONGER_FITS:
-        stop = round(count * factor)
-        longer_hz, longer_residue_pu = _best_fit(t_s[:stop], pu[:, :stop], hz)
-        if longer_residue_pu > 1.5 * residue_pu + 1e-4 * size_pu:
+    stops = [round(count * factor) for factor in _LONGER_FITS]
+    fits = [_best_fit(t_s[:stop], pu[:, :stop], hz) for stop in stops]
+    for (longer_hz, longer_residue_pu), (_, next_residue_pu) in pairwise(fits):
+        as_good = longer_residue_pu <= 1.5 * residue_pu + 1e-4 * size_pu
+        only_flicker = next_residue_pu < _FLICKER_RESIDUE * size_pu
+        if not (as_good or only_flicker):
             break
         hz = longer_hz
     return hz

@@ -60,6 +60,12 @@ def test_noise_barely_moves_the_opening_frequency():
     assert waveform(t_s, load(t_s, 1, 49.8) + noise).opening.hz == pytest.approx(49.8, abs=0.01)
 
 
+def test_a_flickering_load_gives_its_mean_frequency():
+    t_s = np.arange(0, 0.3, 1 / 1600)
+    flicker_s = 50e-6 * np.sin(2 * np.pi * 12 * t_s)  # ±0.19 Hz
+    assert waveform(t_s, load(t_s + flicker_s, 1)).opening.hz == pytest.approx(50, abs=0.02)
+
+
 def test_no_joint_has_a_step_and_through_current_stays_through():
     t_s = np.r_[0:200, 333:600] / 1600
     noise = np.random.default_rng(0).normal(0, 0.05, (3, len(t_s)))
