@@ -1,7 +1,7 @@
 """Two terminals at the ends of a loaded line find each other's clock.
 
-The ADCs' shift registers and the channel's delay are gateware, so that Python wakes only once for
-each conversion.
+They are built as the clock alone, with no protection or host port. The ADCs' shift registers and
+the channel's delay are gateware, so that Python wakes only once for each conversion.
 """
 
 import math
@@ -37,14 +37,13 @@ class _End(wiring.Component):
     """A terminal, its ADC, and the delay of what it sends."""
 
     def __init__(self, terminal_id: int) -> None:
-        self._config = Config(settings={"terminal_id": terminal_id})
+        self._config = Config(clock_only=True, settings={"terminal_id": terminal_id})
         super().__init__(
             {
                 "currents": In(48),  # a in the top 16 bits; taken when BUSY falls
                 "convst": Out(1),
                 "link": Out(UART_PINS),
                 "status": Out(STATUS_PINS),
-                "trip": Out(3),
             }
         )
 
@@ -53,7 +52,7 @@ class _End(wiring.Component):
         m.submodules.terminal = terminal = Terminal(self._config)
         adc, link = terminal.adc, terminal.links[0]
         wiring.connect(m, wiring.flipped(self.status), terminal.status)
-        m.d.comb += [self.convst.eq(adc.convst), self.trip.eq(terminal.trip)]
+        m.d.comb += self.convst.eq(adc.convst)
 
         converting, unread = Signal(range(BUSY_CLOCKS + 1)), Signal.like(self.currents)
         convst_before, sclk_before = Signal(), Signal()
@@ -89,7 +88,6 @@ class TwoTerminals(wiring.Component):
             "currents": In(48),
             "convst": Out(1),
             "status": Out(STATUS_PINS),
-            "trip": Out(3),
         }
         super().__init__({"ends": Out(wiring.Signature(end)).array(2)})
 
@@ -106,7 +104,6 @@ class TwoTerminals(wiring.Component):
                 end.currents.eq(pins.currents),
                 end.link.rx.eq(peer.link.tx),
                 pins.convst.eq(end.convst),
-                pins.trip.eq(end.trip),
             ]
         return m
 
@@ -164,4 +161,4 @@ async def two_terminals_lock_and_sample_together(dut: Any) -> None:
     span_s = (first.sampled_us[numbers[-1]] - first.sampled_us[numbers[0]]) / 1e6
     assert abs((len(numbers) - 1) / SAMPLES_PER_CYCLE / span_s - GRID_HZ) < 0.05
     for probe in probes:
-        assert (probe.pin("status__alarms").value, probe.pin("trip").value) == (0, 0)
+        assert probe.pin("status__alarms").value == 0

@@ -72,7 +72,8 @@ def _build(verilog: str, waves: bool) -> Path:
     include = Path(_run("verilator_bin", "--getenv", "VERILATOR_ROOT").strip(), "include")
     compiler = [*find_compiler(), "-std=c++17", "-pthread", "-w", "-I."]
     compiler += [f"-I{include}", f"-I{include / 'vltstd'}"]
-    tools = [Path(__file__).read_text("utf-8"), _run("verilator_bin", "--version"), *compiler]
+    tools = [_run("verilator_bin", "--version"), *compiler, *_RUNTIME]
+    tracing = f"-DVM_TRACE={int(waves)}"
 
     def make_runtime(folder: Path) -> None:
         _gather(folder / "runtime.cc", [include / f"{name}.cpp" for name in _RUNTIME])
@@ -83,15 +84,18 @@ def _build(verilog: str, waves: bool) -> Path:
         (folder / "ports.vlt").write_text(_PUBLIC_PORTS, encoding="utf-8")
         _run(*_VERILATE, *["--trace-vcd"] * waves, "ports.vlt", "design.v", folder=folder)
         main = config.share_dir / "lib" / "verilator" / "verilator.cpp"
-        _gather(folder / "bench.cc", [*sorted(folder.glob("*.cpp")), main])
+        once = sorted(folder.glob("*__Slow*.cpp"))  # fills the RAMs, and needs no optimising
+        _gather(folder / "once.cc", once)
+        _gather(folder / "bench.cc", [*sorted({*folder.glob("*.cpp")} - {*once}), main])
+        _run(*compiler, tracing, "-c", "once.cc", folder=folder)
         runtime = cached("bench-runtime", tools, make_runtime) / "runtime.o"
         _run(
-            *(*compiler, "-O1", f"-DVM_TRACE={int(waves)}", "bench.cc", str(runtime), "-o", _TOP),
+            *(*compiler, tracing, "-O1", "bench.cc", "once.o", str(runtime), "-o", _TOP),
             *(f"-L{config.libs_dir}", f"-Wl,-rpath,{config.libs_dir}", "-lcocotbvpi_verilator"),
             folder=folder,
         )
 
-    key = [verilog, str(waves), str(config.libs_dir), metadata.version("cocotb"), *tools]
+    key = [verilog, tracing, *_VERILATE, str(config.libs_dir), metadata.version("cocotb"), *tools]
     return cached("bench", key, make_program)
 
 

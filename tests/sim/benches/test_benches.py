@@ -27,6 +27,12 @@ def test_an_overclocked_interface_fails_its_bench(tmp_path):
         run_bench(adc.__name__, AD7606(12_000_000), tmp_path, parameters={"clock_hz": 25e6})
 
 
+def test_waves_are_dumped_on_request(tmp_path):
+    options = {"parameters": {"clock_hz": 12e6}, "only": "woken", "waves": True}
+    run_bench(adc.__name__, AD7606(12_000_000), tmp_path, **options)
+    assert "pins__convst" in (tmp_path / "dump.vcd").read_text()
+
+
 def test_a_bench_that_runs_nothing_fails(tmp_path):
     with pytest.raises(CheckFailed):
         run_bench(adc.__name__, AD7606(12_000_000), tmp_path, only="no_such_test")
