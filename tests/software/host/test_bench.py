@@ -11,6 +11,7 @@ from tieline.host import Board
 from tieline.host.bench import one_ended_pickup_pu
 from tieline.host.connection import PATIENCE_S
 from tieline.host.interrupts import interruptible, uninterrupted
+from tieline_sim.scenario import parse_scenario
 
 
 def state(ports):
@@ -41,16 +42,30 @@ def test_the_expected_pickup_at_the_defaults_and_with_steep_slopes():
     assert one_ended_pickup_pu({"slope1": 0.8, "slope2": 0.8}) == math.inf
 
 
-@pytest.mark.parametrize(("transport", "boards", "checks"), [("ports", 1, 9), ("udp_ports", 2, 11)])
-def test_a_good_board_passes(serve, tieline, tmp_path, transport, boards, checks):
-    virtual = serve(unlock=True)
-    before = state(virtual.ports)
-    ports = [word for port in getattr(virtual, transport)[:boards] for word in ("--port", port)]
-    outcome = tieline("bench", *ports, "--json", "--out", tmp_path)
+def assert_passes(tieline, folder, ports, checks):
+    before = state(ports)
+    options = [word for port in ports for word in ("--port", port)]
+    outcome = tieline("bench", *options, "--json", "--out", folder)
     assert failures(outcome) == {}
     assert (outcome.status, outcome.json["passed"], outcome.json["failed"]) == (0, checks, 0)
-    assert json.loads((tmp_path / "bench.json").read_text()) == outcome.json
-    assert state(virtual.ports)[:boards] == before[:boards]
+    assert json.loads((folder / "bench.json").read_text()) == outcome.json
+    assert state(ports) == before
+
+
+def test_one_board_with_no_adc_and_no_link_passes_over_serial(serve, tieline, tmp_path, armed_line):
+    lasting = {"at_s": armed_line.now_s + 0.001, "duration_s": 99}
+    virtual = serve(
+        parse_scenario({"event": [lasting | {"kind": k} for k in ("outage", "adc_fault")]})
+    )
+    with Board(virtual.ports[0]) as board:
+        assert board.wait(0.1).alarms == ["channel_down", "adc_fault"]
+    assert_passes(tieline, tmp_path, virtual.ports[:1], checks=9)
+    assert not virtual.tripped
+
+
+def test_two_boards_on_a_loaded_line_pass_over_udp(serve, tieline, tmp_path):
+    virtual = serve(unlock=True)
+    assert_passes(tieline, tmp_path, virtual.udp_ports, checks=11)
     assert not virtual.tripped
 
 
