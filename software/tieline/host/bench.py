@@ -33,7 +33,6 @@ TRIP_TIME_LIMITS = {
     SLOW_BIT_RATE: {2: 1.5, 4: 1.35, 20: 1.2},
 }
 
-_SHOTS = 3
 _FREQUENCY_SETTLING_S = 0.7
 _RESET_TIMEOUT_S = 1.0
 _TRIP_TIMEOUT_S = 0.2
@@ -166,19 +165,10 @@ class _Bench:
         limits = TRIP_TIME_LIMITS[self._settings[0]["bit_rate"]]
         for phase, (multiple, limit) in zip(PHASES, limits.items(), strict=True):
             current_pu = min(multiple * self._pickup_pu, _MAX_CURRENT_PU)
-            self._start_fault({f"i{phase}_pu": current_pu})
+            self._reset()
+            self._inject(**{f"i{phase}_pu": current_pu})
             statuses = self._watch(_TRIP_TIMEOUT_S, until=lambda status: status.targets)
             yield self._trip_time(f"trip_time_{multiple}x", limit, phase, current_pu, statuses)
-
-    def _start_fault(self, currents_pu: Mapping[str, float]) -> None:
-        """A request that had to be repeated may have been taken twice, which spoils the timing."""
-        connection = self._boards[0].connection
-        for _ in range(_SHOTS):
-            self._reset()
-            retries = connection.retries
-            self._inject(**currents_pu)
-            if connection.retries == retries:
-                return
 
     def _trip_time(
         self, name: str, limit: float, phase: str, current_pu: float, statuses: list[Status]

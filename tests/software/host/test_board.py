@@ -93,6 +93,8 @@ def test_injection_blocks_the_pins_at_both_ends_and_times_out(serve):
         here = near.wait_until(lambda status: len(status.targets) == 3, 0.2)
         there = far.wait_until(lambda status: len(status.targets) == 3, 0.2)
         assert here.targets == there.targets == ["a", "b", "c"]
+        near.inject(Injection(60, 5, 5, 5))  # as when a request is repeated
+        assert near.status().trip_time_ms == here.trip_time_ms
         assert (here.testing, here.injecting) == (True, True)
         assert (there.testing, there.injecting) == (True, False)
 
