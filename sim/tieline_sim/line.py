@@ -31,7 +31,7 @@ class Line:
         self._scenario = scenario
         self.grid = Grid(scenario)
         order = 1 if scenario.setting("phase_rotation") == "abc" else -1
-        self._phase_rad = -order * 2 * np.pi / 3 * np.arange(3)
+        self._phase_rad = -order * 2 * np.pi / 3 * np.arange(3, dtype=np.float64)
         self.faults = [
             FaultCurrents(fault, self.grid, self._phase_rad) for fault in scenario.events_of(Fault)
         ]

@@ -64,7 +64,7 @@ def opening(scenario: Scenario) -> Scenario | None:
 def opening_key(case: Case) -> str | None:
     """The same for cases that can start from the same snapshot."""
     first = opening(case.subject) if isinstance(case.subject, Scenario) else None
-    return first and first.model_dump_json(by_alias=True)
+    return first.model_dump_json(by_alias=True) if first else None
 
 
 @functools.lru_cache(maxsize=24)

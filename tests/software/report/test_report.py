@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from tieline.report import timeline
 from tieline.report.differential import matched_phasors
 from tieline.report.page import thinned
+from tieline.report.run import report_html
 from tieline_sim.scenario import parse_scenario
 from tieline_sim.simulation import simulate
 
@@ -22,3 +24,11 @@ def test_the_phasors_in_the_frames_are_the_lines_currents():
     before, during = phasors[..., t_s < 0.36][..., -1], phasors[..., -1]
     assert before[1] / before[0] == pytest.approx([-1] * 3, abs=0.005)
     assert abs(during) == pytest.approx(np.array([[1, 1, 21], [1, 1, 1]]), rel=0.01)
+
+
+def test_a_long_run_shows_the_peak_of_each_cycle_and_notes_stay_text(monkeypatch):
+    monkeypatch.setattr(timeline, "_ALL_SAMPLES_S", 0.01)
+    result = simulate(parse_scenario({"duration_s": 0.06, "terminal": [{}] * 3}))
+    page = report_html(result, "Three ends", notes=["</script><i>IA"])
+    assert page.count("peak of each cycle") == 3
+    assert "&lt;/script&gt;&lt;i&gt;IA" in page

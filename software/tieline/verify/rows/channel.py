@@ -25,14 +25,15 @@ _TRUTHFUL = checks.truthful_lock(LOCKED_US)
 _DWELL_S = 0.4
 
 #: The new delays and the gap of each switch in turn, in milliseconds.
-_SWITCHES = {
+_SWITCHES: dict[str, list[tuple[float, float, float]]] = {
     "route": [(35, 5, 50), (35, 35, 0), (5, 35, 10), (35, 5, 30), (5, 5, 50), (5.1, 5, 5)],
     "balanced-route": [(9, 1, 50), (1, 9, 0), (5, 5, 10)],
     "long-balanced-route": [(20, 20, 20), (35, 5, 50), (5, 35, 0)],
 }
 #: Three ends: their currents in pu and degrees, and the delays of the links 1–2, 1–3 and 2–3.
-SPREAD = [{"current_pu": [1, degrees]} for degrees in (0, 120, -120)]
-_COLLINEAR = [{"current_pu": current} for current in ([1, 0], [0.6, 180], [0.4, 180])]
+_DEAD: list[Keys] = [{"current_pu": [0, 0]}] * 3
+SPREAD: list[Keys] = [{"current_pu": [1, degrees]} for degrees in (0, 120, -120)]
+_COLLINEAR: list[Keys] = [{"current_pu": current} for current in ([1, 0], [0.6, 180], [0.4, 180])]
 _UNEQUAL_MS = [[2, 2], [7, 7], [4, 4]]
 
 
@@ -201,7 +202,7 @@ def three_links(delays_ms: list[list[int]] = _UNEQUAL_MS) -> list[Keys]:
 def three_terminals() -> Iterator[Case]:
     lopsided = three_links([[2, 2], [9, 5], [4, 4]])
     for name, limit_us, source, terminals, links in [
-        ("three-on-stamps/dead-line", 2, "stamps", [{"current_pu": [0, 0]}] * 3, three_links()),
+        ("three-on-stamps/dead-line", 2, "stamps", _DEAD, three_links()),
         ("three-on-stamps/collinear", 2, "stamps", _COLLINEAR, three_links()),
         ("three-on-currents/4ms", 10, "currents", SPREAD, lopsided),
     ]:

@@ -19,9 +19,10 @@ def cases() -> Iterator[Case]:
     for name, from_hz, to_hz in (("rising", 58, 62), ("falling", 62, 58)):
         start_s = SETTLED_S - _EXCLUDED_S
         yield _case(f"ramp/{name}", 10, 1, frequency_hz=[[start_s, from_hz], [start_s + 4, to_hz]])
-    for hz in (0.5, 1, 2):
+    for beat_hz in (0.5, 1, 2):
         for name, depth in (("phase", {"phase_rad": 0.1}), ("amplitude", {"amplitude": 0.1})):
-            yield _case(f"modulation/{name}-{hz:g}hz", 60, 1 / hz, modulation={"hz": hz, **depth})
+            modulation = {"hz": beat_hz, **depth}
+            yield _case(f"modulation/{name}-{beat_hz:g}hz", 60, 1 / beat_hz, modulation=modulation)
 
 
 def _case(name: str, limit_mhz: float, watched_s: float, **line: Any) -> Case:
