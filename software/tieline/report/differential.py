@@ -74,7 +74,7 @@ def differential(result: Result) -> go.Figure | None:
         ratio = np.where(np.isinf(local), complex(np.nan), currents[1:].sum(axis=0) / local)
         drawing.add_scatter(x=ratio.real, y=ratio.imag, showlegend=False, col=2, **style)
 
-    decades = {"type": "log", "dtick": "D2", "col": 1}
+    decades = {"type": "log", "dtick": "D2", "tickformat": "~g", "col": 1}
     drawing.update_xaxes(title="restraint, pu", range=np.log10([0.05, top_pu]), **decades)
     drawing.update_yaxes(title="operate, pu", range=np.log10([0.01, top_pu]), **decades)
     drawing.update_xaxes(title="alpha plane: Re(remote / local)", range=[-5, 3], col=2)

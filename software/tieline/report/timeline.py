@@ -41,7 +41,7 @@ def timeline(result: Result, log: Sequence[Entry], moments_s: Sequence[float]) -
     drawing.update_xaxes(range=[result.begin_s, result.end_s])
     drawing.update_xaxes(title="time, s", row=len(heights))
     legend = {"y": 1.025}
-    return drawing.update_layout(height=sum(heights) + 200, legend=legend, margin={"t": 60})
+    return drawing.update_layout(height=sum(heights) + 200, legend=legend, margin={"t": 75})
 
 
 def close_up(result: Result, t_s: float) -> go.Figure:
@@ -52,6 +52,8 @@ def close_up(result: Result, t_s: float) -> go.Figure:
     _add_currents(drawing, result, [span_s], side_by_side=True)
     drawing.update_xaxes(range=span_s)
     drawing.update_xaxes(matches="x", selector=lambda axis: axis.anchor != "y")
+    shown_pu = np.concatenate([trace.y for trace in drawing.data])
+    drawing.update_yaxes(range=_around(shown_pu, 0.1))
     return drawing.update_layout(height=270)
 
 
@@ -180,7 +182,7 @@ def _around(values: np.ndarray, least_margin: float) -> list[float] | None:
     if np.isnan(values).all():
         return None
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    margin = max(0.15 * (high - low), least_margin)
+    margin = max(0.1 * (high - low), least_margin)
     return [low - margin, high + margin]
 
 

@@ -78,7 +78,7 @@ def _characteristic(runs: Runs) -> go.Figure:
         points = {"x": list(found), "y": list(found.values())}
         drawing.add_scatter(**points, mode="markers", marker=marker, name="where it tripped")
     drawing.update_xaxes(title="through-current, pu")
-    drawing.update_yaxes(title="differential current, pu", type="log", dtick="D2")
+    drawing.update_yaxes(title="differential current, pu", type="log", dtick="D2", tickformat="~g")
     return drawing.update_layout(height=380)
 
 
