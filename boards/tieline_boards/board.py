@@ -58,18 +58,9 @@ class Board:
 
     def configured(self, settings: Mapping[str, Any], clock_only: bool = False) -> Self:
         """This board, to power up with these settings. Raises `BadInput` if it could not work."""
+        config = replace(self.config, settings=settings, clock_only=clock_only)
         values = SETTINGS.decode(SETTINGS.encode(settings))
-        terminals, terminal_id, ends = (
-            values["terminals"],
-            values["terminal_id"],
-            self.config.links + 1,
-        )
-        if terminals > ends:
-            raise BadInput(f"terminals = {terminals}, but {self.name} serves a line of {ends} ends")
+        terminal_id, terminals = values["terminal_id"], values["terminals"]
         if terminal_id > terminals:
             raise BadInput(f"terminal_id = {terminal_id}, but the line has {terminals} terminals")
-        if values["link_route"] == "network" and not self.config.network:
-            raise BadInput(f'link_route = "network", but {self.name} has no Ethernet')
-        if clock_only and self.config.network:
-            raise BadInput(f"the clock alone has no host port, which {self.name}'s Ethernet needs")
-        return replace(self, config=replace(self.config, settings=settings, clock_only=clock_only))
+        return replace(self, config=config)

@@ -11,7 +11,8 @@ from amaranth.lib.wiring import In, Out
 from cocotbext.eth import GmiiFrame
 
 from tieline_gateware.ethernet.terminal import EthernetTerminal
-from tieline_sim.verilator import compile_library, emit_verilog
+from tieline_sim.harness.regroup import emit_fast_verilog
+from tieline_sim.verilator import compile_library
 
 SAMPLE = np.dtype([("t_s", "f8"), ("number", "i4"), ("locked", "i4")])
 
@@ -54,7 +55,8 @@ class Pins(wiring.Component):
 
 def compile_node(config):
     sources = [Path(__file__).with_suffix(".cpp")]
-    library = ctypes.CDLL(compile_library(emit_verilog(Pins(config), "node"), "node", sources))
+    verilog = emit_fast_verilog(Pins(config), "node")
+    library = ctypes.CDLL(compile_library(verilog, "node", sources))
     library.create.restype = ctypes.c_void_p
     return library
 

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """Terminals on a dead line, where their clocks have nothing to go by but Ethernet's stamps."""
 
 import random
@@ -157,7 +158,6 @@ def test_two_terminals_lock_and_a_flood_does_not_disturb_them(library):
     assert (status["source"], status["frames_lost"], status["route_switches"]) == ("stamps", 0, 0)
 
 
-@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 def test_ethernet_needs_its_clock():
     with pytest.raises(BadInput, match="25000000 Hz"):
         EthernetTerminal(replace(Config(), network=True))

@@ -52,14 +52,14 @@ def test_json_names_the_bitstream_and_its_fit(configs, tmp_path, capsys):
 @pytest.mark.parametrize(
     ("arguments", "settings", "cause"),
     [
-        (["arty"], "", "icebreaker, ulx3s, ecpix5"),
+        (["arty"], "slope1 = 0.3", "icebreaker, ulx3s, ecpix5"),
         (["icebreaker"], "pickup = 1", "'pickup'"),
         (["icebreaker"], "slope1 = 7", "slope1"),
-        (["icebreaker"], "terminals = 3", "serves a line of 2 ends"),
+        (["icebreaker"], "terminals = 3", "cannot have terminals = 3"),
         (["ecpix5"], "terminal_id = 3", "the line has 2 terminals"),
-        (["icebreaker"], 'link_route = "network"', "has no Ethernet"),
-        (["ecpix5", "--clock-only"], "", "no host port"),
-        (["icebreaker", "--out", "end.toml"], "", "cannot make the folder"),
+        (["icebreaker"], 'link_route = "network"', "cannot have link_route = 'network'"),
+        (["ecpix5", "--clock-only"], "slope1 = 0.3", "no network port"),
+        (["icebreaker", "--out", "end.toml"], "slope1 = 0.3", "cannot make the folder"),
     ],
 )
 def test_bad_input_is_refused_before_building(
