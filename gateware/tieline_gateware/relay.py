@@ -16,7 +16,6 @@ from amaranth.lib import data
 from .datapath import (
     ALWAYS,
     REAL,
-    Condition,
     Elif,
     Else,
     If,
@@ -73,7 +72,7 @@ class Relay(State):
     def __init__(
         self, config: Config, adc: AD7606, links: Sequence[Mailbox], hosts: Sequence[Mailbox]
     ) -> None:
-        self._config, self._hosts = config, hosts
+        self._config = config
         self._adc_ready = Input("adc_ready", wait=adc.conversion_latency)
         self._adc = Input("adc", wait=adc.latency)
         self._adc_fault = Input("adc_fault") != 0
@@ -158,7 +157,8 @@ class Relay(State):
             self._follow_settings()
             self._supervise()
             self._do_job()
-            self._serve()
+            self._drive_status_pins()
+            self._serve_host()
         with Else():
             self._on_used_links(lambda link: link.receive(self._inbox))
             if self._protection:
@@ -172,20 +172,23 @@ class Relay(State):
 
     @routine
     def _read_sample(self) -> None:
-        meter, host = self.meter, self._host
-        with If(status.injecting if host else ~ALWAYS):
-            if host:
+        if host := self._host:
+            with If(status.injecting):
                 host.source.advance()
-                with for_each(meter.phases) as phase:
-                    meter.take(phase, host.source.next_phase())
-        with Else():
-            self._adc_ready.compute()
-            with for_each(meter.phases) as phase:
-                meter.take(phase, self._adc)
+                with for_each(self.meter.phases) as phase:
+                    self.meter.take(phase, host.source.next_phase())
+            with Else():
+                self._read_adc()
+            host.recorder.record()
+        else:
+            self._read_adc()
         with If(self._adc_fault):
             self.adc_fault_beats = ADC_FAULT_BEATS
-        if host:
-            host.recorder.record()
+
+    def _read_adc(self) -> None:
+        self._adc_ready.compute()  # waits for the conversion
+        with for_each(self.meter.phases) as phase:
+            self.meter.take(phase, self._adc)
 
     @routine
     def _measure_and_send(self) -> None:
@@ -223,18 +226,18 @@ class Relay(State):
                 job()
                 leave()
 
-    @routine
-    def _serve(self) -> None:
+    def _drive_status_pins(self) -> None:
         [flags] = pack(FLAGS, **{name: getattr(status, name) for name, _ in FLAGS})
         self._flags.write(flags)
         self._measured_hz.write(status.measured_hz)
         self._asymmetry.write(status.asymmetry_ms)
         self._error_bound.write(status.error_bound_us)
-        if self._host:
-            self._host.beat(serial_is_free=~self._shares_serial | ~self._link_needs_serial())
 
-    def _link_needs_serial(self) -> Condition:
-        return self._senders[0].is_due(self._clock.count) | ~self._links[0].mailbox.is_idle
+    @routine
+    def _serve_host(self) -> None:
+        if self._host:
+            sending = self._senders[0].is_due(self._clock.count) | ~self._links[0].mailbox.is_idle
+            self._host.beat(serial_is_free=~(self._shares_serial & sending))
 
     @routine
     def _follow_settings(self) -> None:

@@ -27,6 +27,7 @@ class Phase(State):
     onset = Flag()
     internal_samples = Word()
     external_samples = Word()
+    offset_samples = Word()
 
     usual_largest = Word(REAL)
     open_samples = Word()

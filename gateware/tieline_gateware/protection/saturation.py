@@ -22,9 +22,13 @@ THROUGH_PU = 0.14
 #: |ΔΣI|² over Σ|ΔI|² is 2 for a fault fed from both ends, 1 from one, and 0 beyond the line.
 INTERNAL_RATIO = 0.45
 EXTERNAL_RATIO = 0.1
-#: How long a verdict stands. An external one is renewed while the current stays above HEAVY_PU.
+#: An internal verdict gives way to through-current when operate is under this share of restraint.
+OVERRULING_SHARE = 0.125
+#: How long a verdict stands. An external one is renewed while the current stays above HEAVY_PU,
+#: for as long as a DC offset can last.
 VERDICT_SAMPLES = 3 * SAMPLES_PER_CYCLE
 HEAVY_PU = 1.5
+OFFSET_SAMPLES = 60 * SAMPLES_PER_CYCLE
 
 #: An end clearly feeds in when it has this share of the others' current, in phase with it.
 INFEED_SHARE = 0.15
@@ -42,8 +46,11 @@ def classify(phase: Phase, elapsed: Expr) -> None:
     """Judge from its first two beats whether a disturbance is on the line or beyond it."""
     phase.internal_samples = maximum(phase.internal_samples - elapsed, 0)
     phase.external_samples = maximum(phase.external_samples - elapsed, 0)
+    phase.offset_samples = maximum(phase.offset_samples - elapsed, 0)
     faded = phase.recent_largest * (1 - (elapsed / SUBSIDENCE_SAMPLES).converted(REAL))
     phase.recent_largest = maximum(faded, phase.largest)
+
+    is_external = phase.external_samples != 0
     changing = phase.change > phase.largest * ONSET_SHARE**2 + ONSET_PU**2
     looks_internal = (elapsed == SAMPLES_PER_BEAT) & (
         phase.differential_change > phase.change * INTERNAL_RATIO
@@ -52,12 +59,14 @@ def classify(phase: Phase, elapsed: Expr) -> None:
         phase.differential_change < phase.change * EXTERNAL_RATIO
     )
 
-    with If(phase.external_samples != 0):
-        with If(looks_external | (phase.largest > HEAVY_PU**2)):
-            phase.external_samples = VERDICT_SAMPLES
-    with Elif(looks_external & (phase.internal_samples == 0)):
+    overruled = (phase.internal_samples == 0) | (phase.operate < phase.restraint * OVERRULING_SHARE)
+    with If(looks_external & overruled):
+        phase.internal_samples = 0
         phase.external_samples = VERDICT_SAMPLES
-    with Elif(looks_internal & phase.onset):
+        phase.offset_samples = OFFSET_SAMPLES
+    with Elif((phase.offset_samples != 0) & (phase.largest > HEAVY_PU**2) & is_external):
+        phase.external_samples = VERDICT_SAMPLES
+    with Elif(looks_internal & phase.onset & ~is_external):
         phase.internal_samples = VERDICT_SAMPLES
 
     with If(changing):

@@ -45,6 +45,10 @@ DISTORTION_PU = 0.03
 DISTORTION_SHARE = 0.14
 #: The offset's decay leaves this share of the offset, at an X/R of 5.
 DECAY_SHARE = 0.25
+#: Offsets that decay at different rates can cancel and still slope. A slope leaves this share of
+#: what the offset moves in half a cycle.
+SLOPE_SHARE = 0.45
+LAG_BEATS = BEATS_PER_CYCLE // 2
 DISTORTION_BEATS = BEATS_PER_CYCLE // 2
 
 #: A current of at least LIVE_PU has collapsed when it stays under DEAD_PU longer than a sine can.
@@ -60,6 +64,8 @@ class Phase(State):
     squared = Word(REAL)
     packed = Word()
     cycle_ago = Word()
+    offset = Word(REAL)
+    lagging_offset = Word(REAL)  # the offset as it was about half a cycle ago
     distorted_beats = Word()
     dead_samples = Word()
     was_live = Flag()
@@ -134,7 +140,13 @@ class Meter(State):
     def _find_distortion(self, phase: Phase) -> None:
         offset = let(self._mean / (SAMPLES_PER_CYCLE * COUNTS_PER_PU_CURRENT), REAL)
         mean_square = self._mean_square / COUNTS_PER_PU_CURRENT**2
-        unexplained = mean_square - offset.squared() * (1 + DECAY_SHARE**2) - phase.squared
+        lag = let(offset - phase.lagging_offset)
+        # A decay moves the offset steadily. Saturation moves it in jerks, with rests between.
+        moved = minimum(abs(lag), abs(offset - phase.offset) * LAG_BEATS)
+        decay = let(maximum(abs(offset) * DECAY_SHARE, moved * SLOPE_SHARE))
+        phase.offset = offset
+        phase.lagging_offset += lag / LAG_BEATS
+        unexplained = mean_square - phase.squared - offset.squared() - decay.squared()
         distorted = unexplained > phase.squared * DISTORTION_SHARE**2 + DISTORTION_PU**2
         phase.distorted_beats = where(
             distorted, DISTORTION_BEATS, maximum(phase.distorted_beats - 1, 0)
