@@ -1,6 +1,6 @@
 """Open-CT detection."""
 
-from ..datapath import Condition, Elif, Else, Expr, If
+from ..datapath import REAL, Condition, Elif, Else, Expr, If
 from ..formats import SAMPLES_PER_CYCLE
 from .phase import Phase
 
@@ -8,8 +8,9 @@ from .phase import Phase
 MISSING_SHARE = 0.1
 MIN_LOAD_PU = 0.1
 MAX_LOAD_PU = 2.5
-#: A fault would have raised some end's |I|² by more than this.
+#: A fault would have raised some end's |I|² by more than this, over its recent mean.
 RISE = 1.3
+USUAL_SAMPLES = 2 * SAMPLES_PER_CYCLE
 CONFIRM_SAMPLES = 3 * SAMPLES_PER_CYCLE // 2
 
 
@@ -30,4 +31,5 @@ def watch_for_open_ct(phase: Phase, collapsed: Condition, elapsed: Expr) -> None
         phase.ct_open = phase.open_samples > CONFIRM_SAMPLES
     with Else():
         phase.open_samples = 0
-        phase.usual_largest += (phase.largest - phase.usual_largest) / 32
+        share = (elapsed / USUAL_SAMPLES).converted(REAL)
+        phase.usual_largest += (phase.largest - phase.usual_largest) * share
