@@ -85,6 +85,12 @@ def test_an_open_ct_blocks_its_own_phase_alone():
     assert trips(line) == BOTH_ENDS_ON_B
 
 
+def test_an_open_ct_is_seen_on_a_slow_link_soon_after_arming():
+    line = run(0.55, event("ct_open", 0.02, phases="abc"), link=[{"bit_rate": 64000}])
+    assert alarms(line) == {(1, "ct_open"), (2, "ct_open")}
+    assert not trips(line)
+
+
 def test_the_open_ct_alarm_ends_when_load_passes_again():
     line = armed(event("ct_open", 0.001, terminal=2, phases="c", duration_s=0.06))
     line.advance(0.05)
