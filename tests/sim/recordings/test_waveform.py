@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from tieline_sim.recordings.traces import Stretch, Trace, shared_spans
@@ -44,6 +44,7 @@ def test_what_would_alias_onto_the_fundamental_is_filtered_out():
 @given(
     hz=st.floats(42, 68), rate_hz=st.sampled_from([1600, 4000, 10_000]), cycles=st.floats(2.2, 8)
 )
+@example(hz=68, rate_hz=1600, cycles=3)
 def test_the_lead_in_is_the_wave_before_the_fault(hz, rate_hz, cycles):
     def healthy(t_s):
         return load(t_s, 1, hz) + load(t_s, 0.05, 5 * hz, -1) + load(t_s, 0.05, hz, -1) + 0.02
@@ -51,7 +52,12 @@ def test_the_lead_in_is_the_wave_before_the_fault(hz, rate_hz, cycles):
     t_s, before_s = np.arange(0, 0.3, 1 / rate_hz), np.linspace(-0.1, 0.02, 2001)
     wave = waveform(t_s, healthy(t_s) + fault(t_s, cycles / hz, 10, hz))
     assert wave.opening.hz == pytest.approx(hz, abs=0.005)
-    assert np.abs(wave(before_s) - healthy(before_s)).max() < 0.005
+    errors = np.abs(wave(before_s) - healthy(before_s))
+    # In its first interval the spline has samples on one side only, and under five to a period of
+    # this harmonic.
+    first_interval = (before_s > 0) & (before_s < 1 / rate_hz)
+    assert errors[:, ~first_interval].max() < 0.005
+    assert errors[:, first_interval].max() < 0.006
 
 
 def test_noise_barely_moves_the_opening_frequency():

@@ -17,6 +17,8 @@ from .data import Rows
 
 #: Stamps are compared with the rates over this many rows, so that coarse ones average out.
 _PACE_ROWS = 64
+#: No stamp is later than this, even one that counts from 1970.
+_LATEST_S = 1e10
 
 
 def sample_times(path: Path, rows: Rows, config: Cfg, warnings: list[str]) -> Floats:
@@ -29,7 +31,9 @@ def sample_times(path: Path, rows: Rows, config: Cfg, warnings: list[str]) -> Fl
             f"{path.name} declares {ends[-1]} samples and holds {len(rows.numbers)}; "
             f"the first {count} are used"
         )
-    stamps_s = rows.stamps[:count] * config.time_base * config.timemult
+    with np.errstate(over="ignore", invalid="ignore"):
+        stamps_s = rows.stamps[:count] * config.time_base * config.timemult
+    stamps_s[np.abs(stamps_s) > _LATEST_S] = np.nan
     stamped = not np.isnan(stamps_s).any() and np.all(np.diff(stamps_s) > 0)
     if not rates.all() or (config.timestamp_critical and stamped):
         return _from_stamps(path, stamps_s)
