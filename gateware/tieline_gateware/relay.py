@@ -4,7 +4,7 @@ Four samples make a beat, and sixteen beats a cycle:
 
     sample 0 and 2   take a frame from each link, and evaluate the differential on it
     sample 1         supervise the links, do this beat's share of the clock's work, serve the host
-    sample 3         measure the phasors and send them
+    sample 3         measure the phasors and send them, and review the last evaluation
 
 Every sample is read from the ADC, given to the DFT and recorded first.
 """
@@ -153,6 +153,8 @@ class Relay(State):
         place = let(clock.count & SAMPLES_PER_BEAT - 1)
         with If(place == 3):
             self._measure_and_send()
+            if self._protection:
+                self._protection.review()
         with Elif(place == 1):
             self._follow_settings()
             self._supervise()

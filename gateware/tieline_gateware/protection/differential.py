@@ -28,13 +28,15 @@ from .characteristic import Characteristic
 from .ground import GroundElement
 from .open_ct import watch_for_open_ct
 from .phase import Phase
-from .saturation import classify, saturation_explains
+from .saturated_infeed import eased_restraint, watch_for_saturated_infeed
+from .saturation import classify, may_be_clearing, saturation_explains
 
 #: Evaluations in a row that a trip needs, on fast links and on slow ones. One frame alone can trip
 #: only a terminal that sees a disturbance of its own.
 WHEN_DISTURBED = 2, 1
 WHEN_UNDISTURBED = 4, 2
 AFTER_EXTERNAL_FAULT = 6, 2
+WHEN_CLEARING = 2
 
 
 class Differential(State):
@@ -85,6 +87,14 @@ class Differential(State):
             setattr(status, f"operate_{name}", phase.operate)
             setattr(status, f"restraint_{name}", phase.restraint)
 
+    @routine
+    def review(self) -> None:
+        """The part of the work that can wait for a sample with time to spare."""
+        with for_each(self._phases) as phase:
+            watch_for_saturated_infeed(
+                phase, phase.ends[: self._ends], self.evaluated, self.characteristic.pickup
+            )
+
     def _gather(self, end: int, entry: Entry) -> None:
         for phase, phasor in zip(self._phases, entry.phasors, strict=True):
             phase.ends[end].packed = phasor.value
@@ -115,6 +125,8 @@ class Differential(State):
         ct_blocks = (phase.open_samples != 0) & settings.chose("ct_open_action", "block")
         with If(ct_blocks | (phase.external_samples != 0)):
             self.ground_blocked = True
+        with If(phase.infeed_saturated):
+            phase.restraint = eased_restraint(phase, self.characteristic.pickup)
         operations = let(phase.operations)
         phase.operations = 0
         leave_if((phase.operate <= phase.restraint) | ct_blocks | ~status.armed)
@@ -124,9 +136,11 @@ class Differential(State):
         needed = let(evaluations(WHEN_UNDISTURBED))
         with If(phase.external_samples != 0):
             needed.set(evaluations(AFTER_EXTERNAL_FAULT))
-        with Elif(self._meter.disturbed):
+        with Elif(self._meter.disturbed | phase.infeed_saturated):
             # An internal verdict has taken two frames already.
             needed.set(where(phase.internal_samples != 0, 1, evaluations(WHEN_DISTURBED)))
+            with If(may_be_clearing(phase)):
+                needed.set(WHEN_CLEARING)
         phase.operations = minimum(operations + 1, max(AFTER_EXTERNAL_FAULT))
         with If(phase.operations >= needed):
             self.operating |= phase.bit

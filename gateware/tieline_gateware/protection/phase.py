@@ -7,6 +7,7 @@ class End(State):
     packed = Word()
     current = PhasorField()
     squared = Word(REAL)
+    was_larger = Flag()  # than the others together, during this distortion
 
 
 class Phase(State):
@@ -28,6 +29,10 @@ class Phase(State):
     internal_samples = Word()
     external_samples = Word()
     offset_samples = Word()
+
+    distorted_ends = Word()
+    distorted_since = Word()  # the count of the first such window
+    infeed_saturated = Flag()
 
     usual_largest = Word(REAL)
     open_samples = Word()

@@ -48,6 +48,9 @@ class Protection:
     def follow_settings(self) -> None:
         self._differential.characteristic.update(self._clock.hz)
 
+    def review(self) -> None:
+        self._differential.review()
+
     def arm(self, complete: Condition, unfit: Condition) -> None:
         links = self._links
         if len(links) > 1:

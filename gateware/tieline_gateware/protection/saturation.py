@@ -40,6 +40,8 @@ SATURATED_SHARE = 1.2
 #: After the fault is cleared it gives back its flux, as a current with up to this share of |I|².
 SUBSIDENCE_SHARE = 0.1
 SUBSIDENCE_SAMPLES = 2 * SAMPLES_PER_CYCLE
+#: Once |I|² has fallen to this share, the fault may be clearing.
+CLEARING_SHARE = 0.7
 
 
 def classify(phase: Phase, elapsed: Expr) -> None:
@@ -92,4 +94,9 @@ def saturation_explains(phase: Phase, ends: Sequence[End]) -> Condition:
             subsiding = phase.operate < phase.recent_largest * SUBSIDENCE_SHARE
             with If((smaller & ~feeds_in) | subsiding):
                 explained.set(1)
-    return (explained != 0) & (phase.internal_samples == 0)
+    return (explained != 0) & (phase.internal_samples == 0) & ~phase.infeed_saturated
+
+
+def may_be_clearing(phase: Phase) -> Condition:
+    """In a window that holds a clearance, a saturated CT's phasor can point anywhere."""
+    return phase.largest < phase.recent_largest * CLEARING_SHARE

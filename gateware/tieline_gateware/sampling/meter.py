@@ -10,6 +10,7 @@ from ..datapath import (
     REAL,
     Array,
     Condition,
+    Elif,
     Else,
     Expr,
     Flag,
@@ -50,6 +51,12 @@ DECAY_SHARE = 0.25
 SLOPE_SHARE = 0.45
 LAG_BEATS = BEATS_PER_CYCLE // 2
 DISTORTION_BEATS = BEATS_PER_CYCLE // 2
+#: A current that never reverses can hold a CT in saturation for whole cycles, and the CT then gives
+#: a small clean sine. So it counts as distorted in advance. Only load can lift an offset above its
+#: sine, which bounds the offset, and its square over the sine's |I|².
+ONE_WAY_PU = 2, 5
+ONE_WAY_RATIO = 2, 3
+ONE_WAY_BEATS = 5 * BEATS_PER_CYCLE // 2
 
 #: A current of at least LIVE_PU has collapsed when it stays under DEAD_PU longer than a sine can.
 LIVE_PU = 0.12
@@ -146,11 +153,15 @@ class Meter(State):
         decay = let(maximum(abs(offset) * DECAY_SHARE, moved * SLOPE_SHARE))
         phase.offset = offset
         phase.lagging_offset += lag / LAG_BEATS
-        unexplained = mean_square - phase.squared - offset.squared() - decay.squared()
-        distorted = unexplained > phase.squared * DISTORTION_SHARE**2 + DISTORTION_PU**2
-        phase.distorted_beats = where(
-            distorted, DISTORTION_BEATS, maximum(phase.distorted_beats - 1, 0)
-        )
+        offset_squared = let(offset.squared())
+        unexplained = mean_square - phase.squared - offset_squared - decay.squared()
+        least = maximum(phase.squared * ONE_WAY_RATIO[0], ONE_WAY_PU[0] ** 2)
+        most = minimum(phase.squared * ONE_WAY_RATIO[1], ONE_WAY_PU[1] ** 2)
+        phase.distorted_beats = maximum(phase.distorted_beats - 1, 0)
+        with If(unexplained > phase.squared * DISTORTION_SHARE**2 + DISTORTION_PU**2):
+            phase.distorted_beats = maximum(phase.distorted_beats, DISTORTION_BEATS)
+        with Elif((least < offset_squared) & (offset_squared < most)):
+            phase.distorted_beats = ONE_WAY_BEATS
 
     def _find_disturbance(self, phase: Phase, current: Phasor) -> None:
         change = (current - unpack_phasor(phase.cycle_ago)).squared()

@@ -27,6 +27,21 @@ def test_row(cases):
     assert [verdict.as_json() for verdict in verdicts if not verdict.ok] == []
 
 
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param("trip/internal/0039", id="saturated infeed that looks like outfeed"),
+        pytest.param("trip/internal/0477", id="saturated infeed inside the restraint"),
+        pytest.param("trip/internal/0697", id="saturated infeed, and no change at the other end"),
+        pytest.param("trip/external/1139", id="whole cycles of saturation"),
+        pytest.param("trip/external-64k/0001", id="clearance in one slow frame"),
+    ],
+)
+def test_the_hardest_cases_of_the_sweeps(name):
+    [case] = find_cases([name], sweep_cases=2000)
+    test_row([case])
+
+
 def test_names_are_unique_and_the_short_campaign_names_real_cases(tmp_path):
     names = [case.name for case in find_cases(sweep_cases=1, recordings_folder=tmp_path)]
     assert len(set(names)) == len(names)

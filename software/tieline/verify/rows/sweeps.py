@@ -1,11 +1,13 @@
 """Seeded faults of every kind. A case depends on its number alone."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from tieline_gateware.formats import PHASES
+from tieline_gateware.link.frames import SLOW_BIT_RATE
 from tieline_sim.line import Line
 from tieline_sim.scenario import Scenario
 
@@ -23,9 +25,14 @@ _OUTSIDE_RESTRAINT = 1.1
 
 def cases(count: int, wanted: Callable[[str], bool]) -> Iterator[Case]:
     """Only the wanted ones are made, because making them all takes seconds."""
-    for zone, make in (("internal", _internal), ("external", _external)):
+    sweeps: dict[str, Callable[[str, int], Case]] = {
+        "internal": _internal,
+        "external": _external,
+        "external-64k": partial(_external, links=[{"bit_rate": SLOW_BIT_RATE}]),
+    }
+    for row, make in sweeps.items():
         for number in range(count):
-            if wanted(name := f"trip/{zone}/{number:04}"):
+            if wanted(name := f"trip/{row}/{number:04}"):
                 yield make(name, number)
 
 
@@ -65,7 +72,7 @@ def _internal(name: str, number: int) -> Case:
     return Case(name, subject, limits)
 
 
-def _external(name: str, number: int) -> Case:
+def _external(name: str, number: int, links: Sequence[Keys] = ()) -> Case:
     random = np.random.default_rng([2, number])
     line = _line(number)
     phases, ground = FAULT_TYPES[random.integers(len(FAULT_TYPES))]
@@ -91,7 +98,7 @@ def _external(name: str, number: int) -> Case:
     end_s = round(LINE_EVENT_S + duration_s + 0.18, 4)
     ideal = scenario(end_s, happens, **line)
     terminals = _saturating(ideal, int(random.integers(2)), saturates_s, random)
-    subject = scenario(end_s, happens, terminals=terminals, **line)
+    subject = scenario(end_s, happens, terminals=terminals, links=links, **line)
     return Case(name, subject, [checks.unarmed(0, SETTLED_S), checks.trips(0)])
 
 
