@@ -153,7 +153,9 @@ class FrequencyMeter(State):
             leave_if(self.hold_cycles != 0)
             leave_if(self.tracking & (abs(error) < usual))
             self._take()
-        with Elif((self.scatter > self.period * (JUMP / 2)) & (abs(error) < usual)):
+        # Flicker often strays past `usual`. One step at the high gains would bend the slope, and
+        # the low gains take a second to straighten it.
+        with Elif((self.scatter > self.period * (JUMP / 2)) & (abs(error) < 2 * usual)):
             self._follow(error, FLICKER_GAINS)
         with Elif(self.has_voltage):
             self._follow(error, VOLTAGE_GAINS)
