@@ -43,6 +43,9 @@ MIN_CONDITION = 0.3
 MAX_LEAD = 2 * MILLISECOND
 #: The three-ended formula is for small angles, and is exact enough only within this.
 SMALL_LEAD = 50 * MICROSECOND
+#: Clocks further apart than this are still slewing, which skews their windows by microseconds. The
+#: loop filter would remember that for its whole memory.
+SETTLED_LEAD = 16 * MICROSECOND
 
 
 class End(State):
@@ -124,7 +127,7 @@ class CurrentDetector(State):
         # A clock error turns both sequences alike, and leaves I⁻/I⁺ the same at both ends.
         unlike = local.negative * remote.positive - remote.negative * local.positive
         self.comparable = unlike.squared() <= (local.squared * UNBALANCE_TOLERANCE).squared()
-        self.exact = True
+        self.exact = abs(remote.lead) < SETTLED_LEAD
         self._deviate(remote, self.turns)
 
     def _three_ended(self) -> None:

@@ -26,6 +26,21 @@ def test_acb_rotation_locks_on_the_currents():
     assert registers["measured_hz"] == pytest.approx(57, abs=0.01)
 
 
+@pytest.mark.parametrize(
+    ("seed", "hz", "ppms", "start_s"),
+    [(102, 59.8621, (100, -96.9321), 0.2041), (305, 59.9729, (-88.805, 47.3364), 0.2099)],
+)
+def test_the_slew_of_joining_leaves_no_error_on_a_slow_link(seed, hz, ppms, start_s):
+    line = run(
+        start_s + 0.45,
+        seed=seed,
+        line={"frequency_hz": hz},
+        terminal=[{"ppm": ppms[0]}, {"ppm": ppms[1], "start_s": start_s}],
+        link=[{"bit_rate": 64000}],
+    )
+    assert line.result(read_status=False).sync_max_us <= 2
+
+
 def test_reversed_order_off_nominal_is_not_taken_for_a_frequency():
     line = run(0.5, terminal=[{"wiring": "swapped"}, {}], line={"frequency_hz": 48})
     assert alarms(line) == {(1, "phase_order")}
@@ -102,7 +117,8 @@ def test_a_flickering_load_is_followed_in_the_mean():
     cycles_s = np.arange(0, 2, 1 / 60)
     shifts_s = np.random.default_rng(0).normal(0, 40e-6, len(cycles_s)) * (cycles_s > 0.35)
     result = simulate(scenario, source=lambda t_s: grid(t_s + np.interp(t_s, cycles_s, shifts_s)))
-    assert result.rows.measured_hz[result.rows.t_s > 1.2].mean() == pytest.approx(60.1, abs=0.03)
+    each_end_hz = result.rows.measured_hz[result.rows.t_s > 1.2].mean(axis=0)
+    assert each_end_hz == pytest.approx([60.1, 60.1], abs=0.03)
     assert result.worst_sync_us(ARMED_S) < 2
 
 
