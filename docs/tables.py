@@ -13,9 +13,8 @@ from pathlib import Path
 from amaranth.hdl import Shape
 from amaranth.lib.data import Layout
 
-from tieline_gateware.host import protocol, registers
-from tieline_gateware.host.registers import Block, Register
-from tieline_gateware.link import frames
+from tieline_gateware.wire import frames, protocol, registers
+from tieline_gateware.wire.registers import Block, Register
 
 PAGES = [Path(__file__).with_name(name) for name in ("settings.md", "protocols.md")]
 
@@ -51,10 +50,11 @@ def _settings() -> Iterator[_Row]:
 
 def _memory() -> Iterator[_Row]:
     yield "address", "words", "content"
-    for name in ("IDENTITY", "SETTINGS", "STATUS", "INJECTION"):
-        block = getattr(registers, name)
-        yield block.address, block.size, name.capitalize()
-    yield registers.STAGING_ADDRESS, registers.SETTINGS.size, "Staged settings"
+    spans = [(registers.STAGING_ADDRESS, registers.SETTINGS_WORDS, "Staged settings")]
+    for name, block in vars(registers).items():
+        if isinstance(block, Block):
+            spans += [(*span, name.capitalize()) for span in block.spans]
+    yield from sorted(spans)
     words = registers.RECORD_ROWS * registers.RECORD_ROW.size // 32
     yield registers.RECORD_ADDRESS, words, f"Fault record, {registers.RECORD_ROWS} rows"
 

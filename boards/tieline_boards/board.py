@@ -8,8 +8,8 @@ from amaranth.build import Attrs, Platform
 from amaranth.hdl import Elaboratable
 
 from tieline_gateware.errors import BadInput
-from tieline_gateware.host.registers import SETTINGS
 from tieline_gateware.pins import Config
+from tieline_gateware.wire.registers import SETTINGS
 
 
 @dataclass(frozen=True)

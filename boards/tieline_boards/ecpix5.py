@@ -17,7 +17,7 @@ from amaranth.lib import cdc, io, wiring
 from amaranth_boards.ecpix5 import ECPIX545Platform
 
 from tieline_gateware.ethernet.mac import CLOCK_HZ
-from tieline_gateware.ethernet.terminal import EthernetTerminal
+from tieline_gateware.network_terminal import EthernetTerminal
 from tieline_gateware.pins import Config
 
 from . import pads

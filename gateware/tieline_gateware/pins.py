@@ -10,8 +10,8 @@ from amaranth.lib.wiring import In, Out
 
 from .errors import BadInput
 from .formats import SAMPLE_NUMBER_BITS
-from .host.registers import SETTINGS, Alarm, Register, Route
-from .link.channel import ByteChannel
+from .wire.channel import ByteChannel
+from .wire.registers import SETTINGS, Alarm, Register, Route
 
 RAM_ADDRESS_BITS = 14
 
@@ -35,7 +35,7 @@ class Config:
             raise BadInput(f"a terminal has one link or two, not {self.links}")
         if self.clock_only and self.network:
             raise BadInput("the clock alone has no network port")
-        for register, word in zip(SETTINGS, SETTINGS.encode(self.settings), strict=False):
+        for register, word in SETTINGS.located(SETTINGS.encode(self.settings)):
             limits = self.word_limits(register)
             if limits and not limits[0] <= word <= limits[1]:
                 value = register.decode(word)
@@ -97,6 +97,7 @@ STATUS_PINS = wiring.Signature(
         "measured_hz": Out(24),  # 16 fraction bits; new by sample 8 of each cycle, and true then
         "asymmetry": Out(signed(32)),  # of the first link, in ticks
         "error_bound": Out(32),  # in ticks
+        "alignment_bound": Out(32),  # in ticks
     }
 )
 

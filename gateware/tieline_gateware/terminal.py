@@ -8,17 +8,22 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import connect, flipped
 
 from .datapath import Datapath, Program
+from .dsp.cordic import Atan2
+from .dsp.deviation import DeviationMultiplier
+from .dsp.dft import DFT
 from .formats import MAX_CLOCK_HZ, SAMPLES_PER_CYCLE
-from .host.registers import Route
 from .link.frame_port import FramePort
-from .link.mailbox import Mailbox
 from .link.uart import UART
-from .memory_map import VARIABLES
+from .peripherals import CORDIC_BITS, connect_angles, connect_dft, connect_mailbox
 from .pins import RAM_ADDRESS_BITS, RAM_PORT, Config, terminal_pins
-from .relay import FLAGS, MODE, Relay
+from .relay.measure.angle import DIRECTION_BITS, AngleMeter
+from .relay.schedule import FLAGS, MODE, Relay
+from .relay.state.mailbox import Mailbox
+from .relay.state.memory_map import VARIABLES
 from .sampling.ad7606 import AD7606
 from .sampling.nco import SampleNCO
 from .sampling.timebase import TimeBase
+from .wire.registers import Route
 
 
 class GenericRAM(wiring.Component):
@@ -53,6 +58,8 @@ class Terminal(wiring.Component):
         self.config = config = config or Config()
         self.ram = ram or GenericRAM()
         self._adc = AD7606(config.clock_hz)
+        self._dft = DFT()
+        self._angles = DeviationMultiplier(DIRECTION_BITS), Atan2(CORDIC_BITS)
         self._link_ports = [FramePort() for _ in range(config.links)]
         hosts = 0 if config.clock_only else 1 + config.network
         self._host_ports = [FramePort() for _ in range(hosts)]
@@ -60,12 +67,11 @@ class Terminal(wiring.Component):
         with Program(reserved=VARIABLES) as program:
             links = [Mailbox(f"link{i}", port) for i, port in enumerate(self._link_ports)]
             host = [Mailbox(f"host{i}", port) for i, port in enumerate(self._host_ports)]
-            self._mailboxes = links + host
-            self._relay = Relay(config, self._adc, links, host)
+            relay = Relay(config, self._adc, self._dft, AngleMeter(*self._angles), links, host)
             with program.setup():
-                self._relay.set_up()
+                relay.set_up()
             with program.each_pass():
-                self._relay.sample()
+                relay.sample()
         self.datapath = Datapath(program, int(config.clock_hz / MAX_CLOCK_HZ / SAMPLES_PER_CYCLE))
         super().__init__(terminal_pins(config))
 
@@ -76,13 +82,13 @@ class Terminal(wiring.Component):
         m.submodules.time = time = TimeBase(self.config.clock_hz)
         connect(m, self.datapath.ram, self.ram)
         ports = self.datapath.ports
-        for index, port in enumerate(self._link_ports + self._host_ports):
-            m.submodules[f"frames{index}"] = port
-            m.d.comb += port.now.eq(time.now)
-        self._relay.meter.connect(m, ports)
-        self._relay.sync.angles.connect(m, ports)
-        for mailbox in self._mailboxes:
-            mailbox.connect(m, ports)
+        for kind, frame_ports in (("link", self._link_ports), ("host", self._host_ports)):
+            for index, port in enumerate(frame_ports):
+                m.submodules[f"{kind}{index}_frames"] = port
+                m.d.comb += port.now.eq(time.now)
+                connect_mailbox(m, ports, f"{kind}{index}", port)
+        connect_dft(m, ports, self._dft)
+        connect_angles(m, ports, *self._angles)
         self._connect_sampling(m, ports, time.now)
         self._connect_links(m, ports)
         self._connect_host(m, ports)
@@ -158,5 +164,5 @@ class Terminal(wiring.Component):
         flags = FLAGS(ports.flags)
         for name, _ in FLAGS:
             m.d.comb += getattr(self.status, name).eq(flags[name])
-        for name in ("sample_number", "measured_hz", "asymmetry", "error_bound"):
+        for name in ("sample_number", "measured_hz", "asymmetry", "error_bound", "alignment_bound"):
             m.d.comb += getattr(self.status, name).eq(getattr(ports, name))

@@ -14,17 +14,16 @@ import numpy as np
 
 from tieline_gateware.errors import Unavailable
 from tieline_gateware.formats import COUNTS_PER_PU_CURRENT, COUNTS_PER_PU_VOLTAGE
-from tieline_gateware.host.protocol import DATA_WORDS, HOST_BIT_RATE, Command
-from tieline_gateware.host.registers import STATUS, Block
-from tieline_gateware.link.frames import FRAME_BYTES
 from tieline_gateware.pins import Config
+from tieline_gateware.wire.frames import FRAME_BYTES
+from tieline_gateware.wire.protocol import DATA_WORDS, HOST_BIT_RATE, Command
+from tieline_gateware.wire.registers import STATUS, Block
 
-from . import schedules
-from .harness.library import World, compile_terminal
-from .line import Line, Source
-from .monitor import Monitor
+from .engines.library import World, compile_terminal
+from .plant.line import Line, Source
 from .results import Frame, Result
-from .scenario import Scenario
+from .results.monitor import Monitor
+from .scenario import Scenario, schedules
 from .station import Station, replies, request
 
 #: The waveforms are tabulated this finely. Between the points, a 70 Hz sine is off by 10 ppm.
@@ -263,23 +262,31 @@ class Simulation:
 
     def _read(self, numbers: Iterable[int], block: Block) -> dict[int, dict[str, Any]]:
         """A block of each of these terminals that answers."""
-        received = dict.fromkeys(numbers, b"")
-        if not received:
+        words: dict[int, list[int]] = {number: [] for number in numbers}
+        if not words:
             return {}
         fork = self.fork(record=False)
-        count = math.ceil(len(block) / DATA_WORDS)
-        for number in received:
-            frame = request(Command.READ, block.address, [count - 1], _READ_TAG)
-            fork.terminals[number - 1].host.send(frame)
+        for address, size in block.spans:
+            found = fork._read_words(words, address, size // DATA_WORDS)
+            words = {number: words[number] + more for number, more in found.items()}
+        return {number: block.decode(found) for number, found in words.items()}
 
-        found: dict[int, dict[str, Any]] = {}
-        while len(found) < len(received) and fork.now_s < self.now_s + _READ_TIMEOUT_S:
-            fork.advance(2e-3)
+    def _read_words(self, numbers: Iterable[int], address: int, count: int) -> dict[int, list[int]]:
+        """Ask for `count` replies, and run until they have come."""
+        received = dict.fromkeys(numbers, b"")
+        for number in received:
+            frame = request(Command.READ, address, [count - 1], _READ_TAG)
+            self.terminals[number - 1].host.send(frame)
+
+        found: dict[int, list[int]] = {}
+        deadline_s = self.now_s + _READ_TIMEOUT_S
+        while len(found) < len(received) and self.now_s < deadline_s:
+            self.advance(2e-3)
             for number in received:
-                received[number] += fork.terminals[number - 1].host.receive()
+                received[number] += self.terminals[number - 1].host.receive()
                 answers = [a for a in replies(received[number]) if a.tag == _READ_TAG]
                 if len(answers) == count:
-                    found[number] = block.decode([word for a in answers for word in a.data])
+                    found[number] = [word for answer in answers for word in answer.data]
         return found
 
 

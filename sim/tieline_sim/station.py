@@ -7,18 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tieline_gateware.errors import CheckFailed
-from tieline_gateware.host.protocol import DATA_WORDS, HOST_FRAME, HOST_VERSION, Command, Refusal
-from tieline_gateware.host.registers import SETTINGS, Alarm, Source
-from tieline_gateware.link.frames import FRAME_BYTES, Deframer, encode
+from tieline_gateware.wire.frames import FRAME_BYTES, Deframer, encode
+from tieline_gateware.wire.protocol import DATA_WORDS, HOST_FRAME, HOST_VERSION, Command, Refusal
+from tieline_gateware.wire.registers import SETTINGS, Alarm, Source
 
-from .grid import Floats
-from .harness.library import STAMPED, World, flag
+from .engines.library import STAMPED, World, flag
+from .plant.grid import Floats
 
 # A terminal listens from 2 ms after power-up, takes a request every fourth sample, and is deaf
 # for 2 ms after a change that restarts it.
 _FIRST_REQUEST_S = 3e-3
 _REQUEST_SPACING_S = 1.7e-3
-_SET_UP_S = 15e-3
+_SET_UP_S = 20e-3
 
 
 class Datagram(NamedTuple):
@@ -186,7 +186,7 @@ def _bytes(entries: NDArray[np.void]) -> bytes:
 def _why_not(answers: list[Any]) -> str:
     for answer in answers:
         if answer.command == Command.REFUSED and answer.data[0] == Refusal.RANGE:
-            return f"it cannot have that {list(SETTINGS)[answer.data[1]].name}"
+            return f"it cannot have that {SETTINGS.at(answer.data[1]).name}"
         if answer.command == Command.REFUSED:
             return f"it refused them ({Refusal(answer.data[0]).name.lower()})"
     return f"it answered only {len(answers)} requests"

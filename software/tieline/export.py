@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from amaranth.hdl import Value
 from amaranth.lib import wiring
 
-from tieline_gateware.ethernet.terminal import EthernetTerminal
 from tieline_gateware.formats import TICK_HZ
-from tieline_gateware.host.protocol import HOST_BIT_RATE
-from tieline_gateware.host.registers import Alarm, Source
+from tieline_gateware.network_terminal import EthernetTerminal
 from tieline_gateware.pins import Config
 from tieline_gateware.terminal import Terminal
-from tieline_sim.verilator import emit_verilog
+from tieline_gateware.wire.protocol import HOST_BIT_RATE
+from tieline_gateware.wire.registers import Alarm, Source
+from tieline_sim.engines.rtl.verilator import emit_verilog
 
 MODULE = "tieline"
 

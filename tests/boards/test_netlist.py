@@ -16,11 +16,11 @@ from tieline.host.connection import Message
 from tieline_boards.build import prepare
 from tieline_boards.catalog import BOARDS
 from tieline_boards.tools import run_tool
-from tieline_gateware.host.protocol import DATA_WORDS, Command
-from tieline_gateware.host.registers import INJECTION, MAGIC, SETTINGS, STATUS
-from tieline_gateware.link.frames import SYNC_FRAME, Deframer
 from tieline_gateware.terminal import Terminal
-from tieline_sim.verilator import compile_library, emit_verilog
+from tieline_gateware.wire.frames import SYNC_FRAME, Deframer
+from tieline_gateware.wire.protocol import DATA_WORDS, Command
+from tieline_gateware.wire.registers import INJECTION, MAGIC, SETTINGS, STATUS
+from tieline_sim.engines.rtl.verilator import compile_library, emit_verilog
 
 pytestmark = pytest.mark.xdist_group("netlist")
 

@@ -2,8 +2,8 @@
 
 import functools
 
-from tieline_gateware.host.registers import STATUS
-from tieline_gateware.link.frames import COARSE_PU, SYNC_FRAME, encode
+from tieline_gateware.wire.frames import COARSE_PU, SYNC_FRAME, encode
+from tieline_gateware.wire.registers import STATUS
 from tieline_sim.scenario import parse_scenario
 from tieline_sim.simulation import Simulation
 

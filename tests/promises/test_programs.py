@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from tieline_gateware.host.protocol import Command
-from tieline_gateware.host.registers import SETTINGS, STATUS
-from tieline_gateware.link.frames import FRAME_BYTES, SYNC_FRAME, decode, encode
+from tieline_gateware.wire.frames import FRAME_BYTES, SYNC_FRAME, decode, encode
+from tieline_gateware.wire.protocol import Command
+from tieline_gateware.wire.registers import SETTINGS, STATUS
 from tieline_sim.scenario import parse_scenario
 from tieline_sim.simulation import Simulation
 from tieline_sim.station import replies

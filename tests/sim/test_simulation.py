@@ -5,10 +5,10 @@ import pytest
 
 from tieline_gateware.errors import CheckFailed, Unavailable
 from tieline_gateware.formats import COUNTS_PER_PU_CURRENT
-from tieline_gateware.host.protocol import Command
-from tieline_gateware.host.registers import IDENTITY, MAGIC, STATUS
 from tieline_gateware.pins import Config
-from tieline_sim.line import Line
+from tieline_gateware.wire.protocol import Command
+from tieline_gateware.wire.registers import IDENTITY, MAGIC, STATUS
+from tieline_sim.plant.line import Line
 from tieline_sim.scenario import parse_scenario
 from tieline_sim.simulation import Simulation, Waves
 from tieline_sim.station import replies, request

@@ -11,8 +11,8 @@ from amaranth.utils import exact_log2
 
 from ..block_ram import BlockRAM
 from ..formats import PHASES, SAMPLES_PER_CYCLE
-from ..sampling.sample import SAMPLE, SAMPLE_BITS
 from ..sleep import asleep_unless
+from ..wire.sample import SAMPLE, SAMPLE_BITS
 
 INDEX_BITS = exact_log2(SAMPLES_PER_CYCLE)
 INDICES = range(SAMPLES_PER_CYCLE)

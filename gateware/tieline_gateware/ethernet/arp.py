@@ -6,7 +6,7 @@ from amaranth.hdl import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..host.protocol import SYNC_UDP_PORT
+from ..wire.protocol import SYNC_UDP_PORT
 from .headers import BROADCAST
 from .mac import CLOCK_HZ
 from .packets import ADDRESS, INCOMING, OUTGOING, Kind

@@ -6,8 +6,8 @@ from amaranth.hdl import Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..host.protocol import HOST_UDP_PORT, SYNC_UDP_PORT
 from ..pins import NETWORK_PORT
+from ..wire.protocol import HOST_UDP_PORT, SYNC_UDP_PORT
 from .arp import ArpResponder, PeerFinder
 from .mac import RGMII_RX, RGMII_TX, MacReceiver, MacTransmitter
 from .parser import Parser

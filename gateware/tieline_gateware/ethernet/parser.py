@@ -6,7 +6,7 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..link.frames import FRAME_BYTES
+from ..wire.frames import FRAME_BYTES
 from . import headers
 from .headers import FCS_BYTES, HEADER_BYTES, IP_OVERHEAD_BYTES, UDP_OVERHEAD_BYTES, ones_sum
 from .mac import CLOCKS_PER_BYTE, RECEIVED_FRAMES

@@ -6,8 +6,8 @@ from amaranth.hdl import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..link.channel import ByteChannel
-from ..link.frames import FRAME_BYTES
+from ..wire.channel import ByteChannel
+from ..wire.frames import FRAME_BYTES
 from .headers import MAX_FRAME_BYTES
 from .mac import CLOCKS_PER_BYTE, GAP_BYTES, PREAMBLE_BYTES
 from .packets import ADDRESS, INCOMING, OUTGOING, Kind, Mailbox

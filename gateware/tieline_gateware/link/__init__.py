@@ -1,1 +1,1 @@
-"""Frames between terminals: their layout, their transport and their supervision."""
+"""The logic that carries frames: the UART and the frame port."""

@@ -8,8 +8,8 @@ from amaranth.lib.wiring import In, Out
 
 from ..block_ram import BlockRAM
 from ..sleep import asleep_unless
-from .channel import ByteChannel
-from .frames import BODY_BYTES, START
+from ..wire.channel import ByteChannel
+from ..wire.frames import BODY_BYTES, START
 
 WORD_BYTES = 4
 

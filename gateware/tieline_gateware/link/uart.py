@@ -10,8 +10,8 @@ from amaranth.lib.wiring import In, Out
 from ..errors import BadInput
 from ..pins import UART_PINS
 from ..sleep import asleep_unless
-from .channel import ByteChannel
-from .frames import FAST_BIT_RATE, SLOW_BIT_RATE
+from ..wire.channel import ByteChannel
+from ..wire.frames import FAST_BIT_RATE, SLOW_BIT_RATE
 
 BITS_PER_BYTE = 10  # with start and stop
 IDLE_BITS = 12

@@ -12,7 +12,7 @@ from amaranth.utils import ceil_log2
 from ..formats import PHASES
 from ..pins import ADC_PINS
 from ..sleep import asleep_unless
-from .sample import SAMPLE, SAMPLE_BITS
+from ..wire.sample import SAMPLE, SAMPLE_BITS
 
 RESET_US = 5
 WAKE_US = 300

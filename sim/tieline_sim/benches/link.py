@@ -11,11 +11,11 @@ from amaranth.lib.wiring import In, Out
 from cocotb.triggers import FallingEdge, RisingEdge, Timer
 from cocotbext.uart import UartSink, UartSource
 
-from tieline_gateware.link import frames
 from tieline_gateware.link.frame_port import FramePort
 from tieline_gateware.link.uart import UART
 from tieline_gateware.pins import UART_PINS
 from tieline_gateware.sampling.timebase import TimeBase, ticks_per_clock
+from tieline_gateware.wire import frames
 
 from .clocking import now_us, power_up
 

@@ -16,8 +16,9 @@ from cocotb_tools.runner import get_runner
 
 from tieline_gateware.errors import CheckFailed, Unavailable
 
-from ..harness.regroup import emit_fast_verilog
-from ..verilator import cached, emit_verilog, find_compiler, tool_environment
+from ..engines.rtl.regroup import emit_fast_verilog
+from ..engines.rtl.verilator import emit_verilog, tool_environment
+from ..toolchain import cached, find_compiler
 
 _TOP = "top"
 _PUBLIC_PORTS = f'`verilator_config\npublic_flat_rw -module "{_TOP}" -port "*"\n'

@@ -65,8 +65,11 @@ class Reset(_Event):
 
 
 class LoadChange(_Event):
+    """The load moves steadily to a new value over `ramp_s`."""
+
     kind: Literal["load"]
     load_pu: Current
+    ramp_s: Seconds = 0.0
 
 
 class OpenCt(_Lasting):

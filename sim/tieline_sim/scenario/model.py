@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from tieline_gateware.host.registers import SETTINGS
-from tieline_gateware.link.frames import FAST_BIT_RATE
+from tieline_gateware.wire.frames import FAST_BIT_RATE
+from tieline_gateware.wire.registers import SETTINGS
 
 from .events import Event, Fault
 from .values import Current, Degrees, Delay, Duration, Ends, Hertz, Ratio, Seconds, Table, within

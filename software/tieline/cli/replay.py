@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from tieline_gateware.link.frames import FAST_BIT_RATE
+from tieline_gateware.wire.frames import FAST_BIT_RATE
 from tieline_sim.recordings.playback import load_playback
-from tieline_sim.recordings.replay import plan_replay
+from tieline_sim.replay import plan_replay
 from tieline_sim.scenario import DERIVED_SETTINGS
 
 from ..host.settings import load_settings

@@ -8,7 +8,7 @@ import typer
 from rich.table import Table
 
 from tieline_gateware.errors import BadInput
-from tieline_sim.line import Line, Source
+from tieline_sim.plant.line import Line, Source
 from tieline_sim.results import Result
 from tieline_sim.scenario import Scenario, built_in_scenarios, load_scenario
 from tieline_sim.simulation import Simulation, Waves

@@ -13,8 +13,8 @@ from typing import Any
 
 from tieline_gateware.errors import BadInput
 from tieline_gateware.formats import PHASES
-from tieline_gateware.host.registers import INJECTION, SETTINGS
-from tieline_gateware.link.frames import FAST_BIT_RATE, SLOW_BIT_RATE
+from tieline_gateware.wire.frames import FAST_BIT_RATE, SLOW_BIT_RATE
+from tieline_gateware.wire.registers import INJECTION, SETTINGS
 
 from .board import Board, Injection
 from .interrupts import uninterrupted

@@ -7,8 +7,16 @@ from dataclasses import asdict, dataclass
 from typing import Any, Self, TypeVar
 
 from tieline_gateware.errors import BadInput, Unavailable
-from tieline_gateware.host.protocol import DATA_WORDS, HOST_TIMEOUT_S, Clear, Command, Refusal
-from tieline_gateware.host.registers import IDENTITY, INJECTION, MAGIC, SETTINGS, STATUS, Block
+from tieline_gateware.wire.protocol import DATA_WORDS, HOST_TIMEOUT_S, Clear, Command, Refusal
+from tieline_gateware.wire.registers import (
+    IDENTITY,
+    INJECTION,
+    MAGIC,
+    SETTINGS,
+    SETTINGS_WORDS,
+    STATUS,
+    Block,
+)
 
 from .connection import PATIENCE_S, Connection, Refused
 from .interrupts import uninterrupted
@@ -51,6 +59,7 @@ class Board:
             if self.connection.read(IDENTITY.address_of("magic"), 1) != [MAGIC]:
                 raise Unavailable(f"{port} answers, but not as a Tieline board; is it looped back?")
             self.identity = self._read(Identity)
+            self._settings_size = min(self.identity.settings_words, SETTINGS_WORDS) or SETTINGS.size
         except BaseException:
             self.close()
             raise
@@ -99,12 +108,16 @@ class Board:
                 self.connection.send(Command.STREAM, data=[0])
 
     def settings(self) -> dict[str, Any]:
-        return self._decode(SETTINGS)
+        """Those that the board has: one of an earlier release lacks the newer ones."""
+        return self._decode(SETTINGS, self._settings_words())
 
     def write_settings(self, changes: Mapping[str, Any]) -> None:
         """Apply all of these settings or none of them. The others keep their values."""
         SETTINGS.encode(changes)
         before = self.settings()
+        for name, value in changes.items():
+            if name not in before and value != SETTINGS[name].default:
+                raise BadInput(f"{self.port} has no {name}; build and load the board again")
         after = before | dict(changes)
         if (
             isinstance(self.connection.port, UdpPort)
@@ -113,7 +126,7 @@ class Board:
             raise BadInput(
                 "a new ip_address would cut this connection; set it over the serial port"
             )
-        words = SETTINGS.encode(after)
+        words = SETTINGS.encode(after)[: self._settings_size]
         for _ in range(2):  # a restart, or another host, may spoil the staging block
             try:
                 self._stage_and_commit(words)
@@ -122,7 +135,7 @@ class Board:
                     raise self._out_of_range(words, refusal.index) from None
                 if refusal.reason != Refusal.CHECKSUM:
                     raise
-            if self.connection.read(SETTINGS.address, SETTINGS.size) == words:
+            if self._settings_words() == words:
                 return
         raise Unavailable(f"{self.port} did not take the settings; is another host writing to it?")
 
@@ -171,12 +184,19 @@ class Board:
 
     def _decode(self, block: Block, words: list[int] | None = None) -> dict[str, Any]:
         try:
-            return block.decode(words or self.connection.read(block.address, len(block)))
+            return block.decode(words or self.connection.read(block.address, block.size))
         except IndexError:
             raise Unavailable(
                 f"{self.port} has registers that this program does not know; "
                 "build and load the board again"
             ) from None
+
+    def _settings_words(self) -> list[int]:
+        words: list[int] = []
+        for address, size in SETTINGS.spans:
+            if count := min(size, self._settings_size - len(words)):
+                words += self.connection.read(address, count)
+        return words
 
     def _streamed(self, longest_gap_s: float) -> Iterator[Status]:
         words: list[int] = []
@@ -216,5 +236,6 @@ class Board:
 
     def _out_of_range(self, words: list[int], index: int) -> BadInput:
         """A build may accept less than the register allows, such as only two terminals."""
-        name, value = list(SETTINGS.decode(words).items())[index]
+        name = SETTINGS.at(index).name
+        value = SETTINGS.decode(words)[name]
         return BadInput(f"{self.port} cannot take {name} = {value!r}; nothing was changed")

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from tieline_gateware.errors import BadInput, Unavailable
 from tieline_gateware.formats import TICK_HZ
-from tieline_gateware.host.protocol import (
+from tieline_gateware.wire.frames import Deframer, encode
+from tieline_gateware.wire.protocol import (
     DATA_WORDS,
     HOST_FRAME,
     HOST_VERSION,
     Command,
     Refusal,
 )
-from tieline_gateware.link.frames import Deframer, encode
 
 from .fields import pack, unpack
 from .ports import Port

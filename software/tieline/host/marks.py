@@ -7,7 +7,7 @@ sends none, and the host then uses its own clock.
 
 from collections.abc import Iterator
 
-from tieline_gateware.link.frames import FRAME_BYTES, START, decode, encode
+from tieline_gateware.wire.frames import FRAME_BYTES, START, decode, encode
 
 _WORD_BITS = 32
 _PREFIX = bytes([START]) + b"\0NOW"  # version 0, sender 0

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 import serial
 
 from tieline_gateware.errors import BadInput, Unavailable
-from tieline_gateware.host.protocol import HOST_BIT_RATE, HOST_UDP_PORT, SYNC_UDP_PORT
+from tieline_gateware.wire.protocol import HOST_BIT_RATE, HOST_UDP_PORT, SYNC_UDP_PORT
 
 POLL_S = 0.05
 _WRITE_TIMEOUT_S = 1.0

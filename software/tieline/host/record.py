@@ -17,8 +17,8 @@ from tieline_gateware.formats import (
     SAMPLES_PER_CYCLE,
     TICK_HZ,
 )
-from tieline_gateware.host.protocol import DATA_WORDS
-from tieline_gateware.host.registers import (
+from tieline_gateware.wire.protocol import DATA_WORDS
+from tieline_gateware.wire.registers import (
     RECORD_ADDRESS,
     RECORD_ROW,
     RECORD_ROWS,

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import tomli_w
 
 from tieline_gateware.errors import BadInput
-from tieline_gateware.host.registers import SETTINGS
+from tieline_gateware.wire.registers import SETTINGS
 from tieline_sim.textfiles import read_toml
 
 from ..files import write_atomically
@@ -71,6 +71,7 @@ def save_settings(path: Path | str, settings: Mapping[str, Any]) -> None:
 
 def compare_settings(actual: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[Difference]:
     """The `wanted` settings that a board would store differently from its `actual` ones."""
+    actual = {register.name: register.default for register in SETTINGS} | dict(actual)
     return [
         Difference(name, actual[name], value)
         for name, value in wanted.items()

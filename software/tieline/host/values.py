@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 from tieline_gateware.formats import MILLISECOND
-from tieline_gateware.host.registers import IDENTITY, STATUS, Block
+from tieline_gateware.wire.registers import IDENTITY, STATUS, Block
 
 
 class Reading(Mapping[str, Any]):

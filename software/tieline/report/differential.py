@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from plotly.subplots import make_subplots
 
 from tieline_gateware.formats import PHASES
-from tieline_gateware.link.frames import BODY_BYTES, COARSE_PU, FINE_PU, PHASOR, SYNC_FRAME
+from tieline_gateware.wire.frames import BODY_BYTES, COARSE_PU, FINE_PU, PHASOR, SYNC_FRAME
 from tieline_sim.results import Result
 
 from ..characteristic import Characteristic

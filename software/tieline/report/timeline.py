@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from tieline_gateware.formats import COUNTS_PER_PU_CURRENT, PHASES
-from tieline_gateware.host.registers import Source
+from tieline_gateware.wire.registers import Source
 from tieline_sim.results import Result
 
 from .page import ALERT, FAINT, INK, PHASE_COLOURS, TERMINAL_COLOURS, thinned

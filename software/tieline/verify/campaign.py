@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from tieline_gateware.errors import Unavailable
-from tieline_sim.harness.library import compile_terminal
+from tieline_sim.engines.library import compile_terminal
 from tieline_sim.scenario import Scenario
 from tieline_sim.simulation import default_config, usable_cores
 

@@ -8,10 +8,10 @@ from typing import Any, Concatenate, ParamSpec
 import numpy as np
 
 from tieline_gateware.formats import SAMPLE_NUMBER_BITS, SAMPLES_PER_CYCLE
-from tieline_gateware.host.registers import Source
-from tieline_sim import schedules
-from tieline_sim.line import Line
+from tieline_gateware.wire.registers import Source
+from tieline_sim.plant.line import Line
 from tieline_sim.results import Result
+from tieline_sim.scenario import schedules
 
 from .case import Check
 

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import tieline_sim
-from tieline_sim.verilator import digest, gateware_digest
+from tieline_sim.toolchain import digest, gateware_digest
 
 from ..files import write_atomically
 from .runner import Outcome

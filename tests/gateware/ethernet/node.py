@@ -10,9 +10,9 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from cocotbext.eth import GmiiFrame
 
-from tieline_gateware.ethernet.terminal import EthernetTerminal
-from tieline_sim.harness.regroup import emit_fast_verilog
-from tieline_sim.verilator import compile_library
+from tieline_gateware.network_terminal import EthernetTerminal
+from tieline_sim.engines.rtl.regroup import emit_fast_verilog
+from tieline_sim.engines.rtl.verilator import compile_library
 
 SAMPLE = np.dtype([("t_s", "f8"), ("number", "i4"), ("locked", "i4")])
 

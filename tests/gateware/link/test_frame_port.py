@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tieline_gateware.link import frames
 from tieline_gateware.link.frame_port import FramePort
+from tieline_gateware.wire import frames
 
 from ..bench import FEW_EXAMPLES, clocks_until, pulse, put, simulate, take
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tieline_gateware.errors import BadInput
-from tieline_sim.recordings.frequency import read_frequency
+from tieline_sim.plant.frequency import read_frequency
 from tieline_sim.recordings.playback import load_playback
 from tieline_sim.recordings.reader import read_recording
 

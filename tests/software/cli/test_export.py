@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tieline.cli import main
-from tieline_sim.verilator import tool_environment
+from tieline_sim.engines.rtl.verilator import tool_environment
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pytest
 from tieline.host import Board, Identity, Injection, Status
 from tieline.host.connection import Refused
 from tieline_gateware.errors import BadInput
-from tieline_gateware.host.protocol import HOST_TIMEOUT_S
+from tieline_gateware.wire.protocol import HOST_TIMEOUT_S
 from tieline_sim.scenario import parse_scenario
 
 

@@ -13,9 +13,9 @@ from tieline.host.connection import PATIENCE_S, Connection, Message
 from tieline.host.ports import open_port
 from tieline.host.virtual.jacks import PtyJack, UdpJack
 from tieline_gateware.errors import Unavailable
-from tieline_gateware.host.protocol import Command
-from tieline_gateware.host.registers import SETTINGS
-from tieline_gateware.link.frames import decode
+from tieline_gateware.wire.frames import decode
+from tieline_gateware.wire.protocol import Command
+from tieline_gateware.wire.registers import SETTINGS
 
 
 @contextlib.contextmanager

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from tieline.host.connection import Message
 from tieline.host.fields import pack, unpack
 from tieline.host.marks import decode_mark, encode_mark, split_marked
-from tieline_gateware.host.protocol import HOST_FRAME
-from tieline_gateware.link.frames import SYNC_FRAME, decode
+from tieline_gateware.wire.frames import SYNC_FRAME, decode
+from tieline_gateware.wire.protocol import HOST_FRAME
 
 quick = settings(derandomize=True, deadline=None, max_examples=60)
 words = st.integers(0, 2**32 - 1)

@@ -3,9 +3,9 @@
 import random
 
 from tieline.host.connection import Message
-from tieline_gateware.host.protocol import DATA_WORDS, HOST_VERSION, Command, Refusal
-from tieline_gateware.host.registers import SETTINGS
-from tieline_gateware.link.frames import Deframer
+from tieline_gateware.wire.frames import Deframer
+from tieline_gateware.wire.protocol import DATA_WORDS, HOST_VERSION, Command, Refusal
+from tieline_gateware.wire.registers import SETTINGS
 
 ROUNDS = 150
 ROUND_S = 3.5e-3

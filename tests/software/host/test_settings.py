@@ -6,8 +6,8 @@ from tieline.host import Board, load_settings
 from tieline.host.connection import Refused
 from tieline.host.settings import compare_settings, parse_assignments, save_settings
 from tieline_gateware.errors import BadInput
-from tieline_gateware.host.protocol import Command, Refusal
-from tieline_gateware.host.registers import SETTINGS
+from tieline_gateware.wire.protocol import Command, Refusal
+from tieline_gateware.wire.registers import SETTINGS
 
 DEFAULTS = {register.name: register.default for register in SETTINGS}
 
@@ -91,7 +91,8 @@ def test_the_gateware_checks_every_limit_and_the_sum(serve):
     good = SETTINGS.encode({"slope1": 0.25, "ground_delay_ms": 50})
     with Board(serve().ports[0]) as board:
         assert refusal(good, error=1).reason == Refusal.CHECKSUM
-        for index, register in enumerate(SETTINGS):
+        for register in SETTINGS:
+            index = SETTINGS.index_of(register.name)
             for limit, step in zip(register.word_limits or (), (-1, 1), strict=False):
                 refused = refusal([*good[:index], (limit + step) % 2**32, *good[index + 1 :]])
                 assert (refused.reason, refused.index) == (Refusal.RANGE, index)

@@ -9,8 +9,8 @@ import cocotb
 from cocotbext.eth import GmiiFrame
 from scapy.utils import checksum, inet_aton, mac2str
 
-from tieline_gateware.host.protocol import HOST_UDP_PORT, SYNC_UDP_PORT
-from tieline_gateware.link.frames import FRAME_BYTES
+from tieline_gateware.wire.frames import FRAME_BYTES
+from tieline_gateware.wire.protocol import HOST_UDP_PORT, SYNC_UDP_PORT
 
 from .lan import BOARD, BROADCAST, HOST, PEER, padded
 from .rig import Rig

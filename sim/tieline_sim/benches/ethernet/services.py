@@ -12,8 +12,8 @@ from cocotbext.eth import GmiiFrame
 from scapy.layers.inet import UDP
 from scapy.layers.l2 import Ether
 
-from tieline_gateware.host.protocol import HOST_UDP_PORT, SYNC_UDP_PORT
-from tieline_gateware.link.frames import FRAME_BYTES
+from tieline_gateware.wire.frames import FRAME_BYTES
+from tieline_gateware.wire.protocol import HOST_UDP_PORT, SYNC_UDP_PORT
 
 from ..clocking import now_us
 from .lan import BOARD, HOST, PEER, STRANGER, Station, padded

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from tieline_gateware.errors import Unavailable
-from tieline_gateware.host.registers import SETTINGS
-from tieline_gateware.link.digest import settings_digest
-from tieline_gateware.link.frames import encode
+from tieline_gateware.wire.digest import settings_digest
+from tieline_gateware.wire.frames import encode
+from tieline_gateware.wire.registers import SETTINGS
 
 from ..board import Board, Injection
 from ..marks import decode_mark, encode_mark

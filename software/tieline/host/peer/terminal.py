@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from tieline_gateware.formats import SAMPLE_NUMBER_BITS, SAMPLES_PER_CYCLE, TICK_HZ
-from tieline_gateware.link.frames import HOLD_TICKS, NO_ECHO, SYNC_FRAME, SYNC_VERSION, Basis, Rank
+from tieline_gateware.wire.frames import HOLD_TICKS, NO_ECHO, SYNC_FRAME, SYNC_VERSION, Basis, Rank
 
 from ..fields import pack, unpack, wrap
 from .pingpong import PingPong, ticks

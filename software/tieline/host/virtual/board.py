@@ -9,7 +9,7 @@ import time
 from typing import Self
 
 from tieline_gateware.errors import BadInput, Unavailable
-from tieline_gateware.host.registers import SETTINGS
+from tieline_gateware.wire.registers import SETTINGS
 from tieline_sim.scenario import Scenario
 from tieline_sim.simulation import Simulation, default_config
 

@@ -11,8 +11,8 @@ import select
 import time
 from collections.abc import Iterator
 
-from tieline_gateware.host.protocol import HOST_BIT_RATE
-from tieline_gateware.link.frames import FRAME_BYTES, SYNC_FRAME, decode
+from tieline_gateware.wire.frames import FRAME_BYTES, SYNC_FRAME, decode
+from tieline_gateware.wire.protocol import HOST_BIT_RATE
 from tieline_sim.station import Datagram, HostPort, UdpPort
 
 from ..fields import unpack

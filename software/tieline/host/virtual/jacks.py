@@ -9,7 +9,7 @@ import socket
 from collections.abc import Callable
 from typing import Protocol
 
-from tieline_gateware.host.protocol import HOST_UDP_PORT, SYNC_UDP_PORT
+from tieline_gateware.wire.protocol import HOST_UDP_PORT, SYNC_UDP_PORT
 
 LOOPBACK = "127.0.0.1"
 _CHUNK_BYTES = 65536

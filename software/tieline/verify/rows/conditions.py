@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from tieline_gateware.link.frames import FAST_BIT_RATE, SLOW_BIT_RATE
+from tieline_gateware.wire.frames import FAST_BIT_RATE, SLOW_BIT_RATE
 from tieline_sim.scenario import Scenario, parse_scenario
 
 Keys = dict[str, Any]

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from tieline_sim.recordings.playback import load_playback
-from tieline_sim.recordings.replay import plan_replay
+from tieline_sim.replay import plan_replay
 from tieline_sim.results import Result
 
 from .. import checks

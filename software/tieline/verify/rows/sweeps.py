@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from tieline_gateware.formats import PHASES
-from tieline_gateware.link.frames import SLOW_BIT_RATE
-from tieline_sim.line import Line
+from tieline_gateware.wire.frames import SLOW_BIT_RATE
+from tieline_sim.plant.line import Line
 from tieline_sim.scenario import Scenario
 
 from .. import checks

@@ -1,1 +1,0 @@
-"""What a host sees: registers, the protocol, the test source and the fault recorder."""

@@ -1,0 +1,68 @@
+"""The logic behind the program's ports for the DFT, the angles and the frames."""
+
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Signal
+from amaranth.lib import wiring
+
+from .dsp.cordic import Atan2
+from .dsp.deviation import DeviationMultiplier
+from .dsp.dft import DFT
+from .dsp.fixed import wrapped
+from .link.frame_port import FramePort
+from .relay.measure.angle import DIRECTION_BITS
+from .relay.state.mailbox import CORRUPT_COUNT_BITS
+
+CORDIC_BITS = 24
+
+
+def connect_dft(m: Module, ports: Any, dft: DFT) -> None:
+    m.submodules.dft = dft
+    result = dft.results.payload
+    m.d.comb += [
+        dft.index.eq(ports.sample_number),
+        dft.samples.payload.eq(ports.dft_sample.payload),
+        dft.samples.valid.eq(ports.dft_sample.valid),
+        ports.dft_sample.ready.eq(dft.samples.ready),
+        dft.start.eq(ports.dft_start.valid),
+        ports.dft_start.ready.eq(1),
+        ports.dft_re.payload.eq(result.re),
+        ports.dft_re.valid.eq(dft.results.valid),
+        ports.dft_im.eq(result.im),
+        ports.dft_mean.eq(result.mean),
+        ports.dft_mean_square.payload.eq(result.mean_square),
+        ports.dft_mean_square.valid.eq(1),
+        dft.results.ready.eq(ports.dft_mean_square.ready),
+    ]
+
+
+def connect_angles(m: Module, ports: Any, multiplier: DeviationMultiplier, cordic: Atan2) -> None:
+    m.submodules.deviation = multiplier
+    m.submodules.cordic = cordic
+    product, spare = multiplier.o.payload, 2 * DIRECTION_BITS - CORDIC_BITS
+    m.d.comb += [
+        multiplier.i.payload.eq(Cat(ports.angle_new.payload, ports.angle_old)),
+        multiplier.i.valid.eq(ports.angle_new.valid),
+        ports.angle_new.ready.eq(multiplier.i.ready),
+        cordic.i.payload.re.eq(wrapped(product.re >> spare, CORDIC_BITS)),
+        cordic.i.payload.im.eq(wrapped(product.im >> spare, CORDIC_BITS)),
+        cordic.i.valid.eq(multiplier.o.valid),
+        multiplier.o.ready.eq(cordic.i.ready),
+    ]
+    wiring.connect(m, cordic.o, ports.angle_turns)
+
+
+def connect_mailbox(m: Module, ports: Any, name: str, port: FramePort) -> None:
+    def member(suffix: str) -> Any:
+        return getattr(ports, f"{name}_{suffix}")
+
+    corrupt_count = Signal(CORRUPT_COUNT_BITS)
+    with m.If(port.corrupt):
+        m.d.sync += corrupt_count.eq(corrupt_count + 1)
+    wiring.connect(m, port.rx, member("rx"))
+    wiring.connect(m, port.tx, member("tx"))
+    m.d.comb += [
+        member("has_frame").eq(port.rx.valid),
+        member("is_idle").eq(port.tx_idle),
+        member("corrupt_count").eq(corrupt_count),
+    ]

@@ -1,0 +1,1 @@
+"""The datapath's program: equations, and no logic."""

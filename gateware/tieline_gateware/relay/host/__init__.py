@@ -1,0 +1,1 @@
+"""What a host can use: the server, the test source and the fault recorder."""

@@ -1,0 +1,225 @@
+"""The board's side of the host protocol."""
+
+from collections.abc import Sequence
+
+from ...datapath import (
+    Condition,
+    Elif,
+    Else,
+    Expr,
+    Flag,
+    If,
+    Packed,
+    Plain,
+    State,
+    Variable,
+    Word,
+    any_of,
+    clamp,
+    leave,
+    leave_if,
+    let,
+    maximum,
+    pack,
+    routine,
+    total,
+    where,
+)
+from ...formats import TICK_HZ
+from ...pins import RAM_ADDRESS_BITS, Config
+from ...wire.protocol import (
+    DATA_WORDS,
+    HOST_FRAME,
+    HOST_TIMEOUT_S,
+    HOST_VERSION,
+    Clear,
+    Command,
+    Refusal,
+)
+from ...wire.registers import INJECTION, SETTINGS, SETTINGS_WORDS, STAGING_ADDRESS, STATUS, Block
+from ..peers.link import mirrored
+from ..state.clock import BEATS_PER_CYCLE
+from ..state.mailbox import Inbox, Mailbox
+from ..state.memory_map import RETAINED
+from ..state.view import status, words_of
+from .recorder import clear_record
+
+TIMEOUT = round(HOST_TIMEOUT_S * TICK_HZ)
+#: Beats that a reply needs to leave, before a restart.
+RESTART_BEATS = 2
+
+_ADDRESS_STEP = DATA_WORDS << HOST_FRAME["address"].offset
+_TAG_AND_ADDRESS = -1 << HOST_FRAME["tag"].offset
+
+
+def _words(address: int, count: int) -> list[Variable]:
+    return [Plain.at(address).word(index) for index in range(count)]
+
+
+class Requests(State):
+    """Carries out the requests that change something. Each is checked whole before it acts."""
+
+    refusal = Word()
+    culprit = Word()
+    restart_beats = Word()
+    staged_more = Flag()  # than the first place of the settings, which is all that some hosts know
+
+    def __init__(self, config: Config, inbox: Inbox, now: Expr) -> None:
+        self._config, self._now = config, now
+        self.request = Packed(HOST_FRAME, inbox.all_words())
+
+    @routine
+    def carry_out(self, command: Expr) -> None:
+        actions = {
+            Command.STAGE: self._stage,
+            Command.COMMIT: self._commit,
+            Command.INJECT: self._inject,
+            Command.RELEASE: self.release,
+            Command.CLEAR: self._clear,
+        }
+        for known, action in actions.items():
+            with If(command == known):
+                action()
+                leave()
+        self.refusal = Refusal.COMMAND
+
+    def _stage(self) -> None:
+        address = let(self.request.address)
+        self.refusal = Refusal.ADDRESS
+        leave_if(~any_of(address == start for start in range(0, SETTINGS_WORDS, DATA_WORDS)))
+        self.staged_more = address >= SETTINGS.size
+        staged = Plain.pointed_at(address + STAGING_ADDRESS)
+        for index, word in enumerate(self.request.data):
+            staged.word(index).set(word)
+        self.refusal = 0
+
+    def _commit(self) -> None:
+        staged = _words(STAGING_ADDRESS, SETTINGS_WORDS)
+        pairs = list(zip(staged, words_of(SETTINGS), strict=True))
+        changes = SETTINGS.located(pairs)
+        self.refusal = Refusal.CHECKSUM
+        rest = where(self.staged_more, total(staged[SETTINGS.size :]), 0)
+        leave_if(total(staged[: SETTINGS.size]) + rest != self.request.data[0])
+        with If(~self.staged_more):
+            for register, (new, old) in changes:
+                if SETTINGS.index_of(register.name) >= SETTINGS.size:
+                    new.set(old)
+        self._check(SETTINGS, staged)
+        with If(any_of(new != old for register, (new, old) in changes if register.restarts)):
+            self.restart_beats = RESTART_BEATS
+        for _, (new, old) in changes:
+            old.set(new)
+
+    def _inject(self) -> None:
+        self._check(INJECTION, self.request.data)
+        was_mirrored = let(mirrored())
+        changes = list(zip(words_of(INJECTION), self.request.data, strict=True))
+        with If(~status.injecting | any_of(word != value for word, value in changes)):
+            status.injected_at = self._now  # so a request that is sent again changes nothing
+        for word, value in changes:
+            word.set(value)
+        status.injecting = status.testing = True
+        with If(mirrored() != was_mirrored):
+            self.restart_beats = RESTART_BEATS
+
+    @routine
+    def release(self) -> None:
+        with If(mirrored()):
+            self.restart_beats = RESTART_BEATS
+        status.injecting = False
+
+    def _clear(self) -> None:
+        with If(self.request.data[0] & Clear.TARGETS != 0):
+            status.targets = 0
+        with If(self.request.data[0] & Clear.RECORDER != 0):
+            clear_record()
+
+    def _check(self, block: Block, words: Sequence[Expr]) -> None:
+        """Leave the routine, refusing, if any word is out of its register's range."""
+        self.refusal = Refusal.RANGE
+        for register, word in block.located(words):
+            if limits := self._config.word_limits(register):
+                self.culprit = block.index_of(register.name)
+                leave_if(clamp(word, *limits) != word)
+        self.refusal = self.culprit = 0
+
+
+class Server(State):
+    """Answers on one port: at most one frame a beat, so the schedule always has room for it."""
+
+    heard_at = Word()
+    header = Word()  # of the next reply in a burst
+    replies_due = Word()
+    stream_header = Word()
+    stream_beats = Word()  # between status blocks. 0 if there is no stream
+    stream_wait = Word()
+
+    def __init__(
+        self, mailbox: Mailbox, inbox: Inbox, requests: Requests, may_write: Condition, now: Expr
+    ) -> None:
+        self._mailbox, self._inbox, self._requests = mailbox, inbox, requests
+        self._may_write, self._now = may_write, now
+
+    @property
+    def has_work(self) -> Condition:
+        return self._mailbox.is_idle & (self._mailbox.has_frame | (self.replies_due != 0))
+
+    def beat(self) -> None:
+        with If(self._now - self.heard_at > TIMEOUT):
+            self.stream_beats = 0
+        self.stream_wait = maximum(self.stream_wait - 1, 0)
+        with If((self.stream_beats != 0) & (self.stream_wait == 0) & (self.replies_due == 0)):
+            self.stream_wait = self.stream_beats
+            self.header = self.stream_header
+            self.replies_due = STATUS.size // DATA_WORDS
+
+    @routine
+    def serve(self) -> None:
+        with If(self._mailbox.has_frame):
+            self._answer()
+        leave_if(self.replies_due == 0)
+        self._reply(self.header, Packed(HOST_FRAME, [self.header]).address)
+        self.header += _ADDRESS_STEP
+        self.replies_due -= 1
+
+    def _answer(self) -> None:
+        """Take a request. Leaves the routine unless a burst is to go on."""
+        requests, request, header = self._requests, self._requests.request, self._inbox.word(0)
+        self._mailbox.receive(self._inbox)
+        leave_if(request.sender != 0)  # a sync frame, which the link hears too
+        self.heard_at = self._now
+        with If(Packed(HOST_FRAME, [self.header]).command == Command.READ):
+            self.replies_due = 0
+        with If(self._may_write):
+            RETAINED.host_heard_at = self._now
+
+        command = let(request.command)
+        requests.refusal = requests.culprit = 0
+        with If(request.version != HOST_VERSION):
+            requests.refusal = Refusal.VERSION
+        with Elif(command == Command.READ):
+            self.header = header
+            self.replies_due = clamp(request.data[0], 0, 2**RAM_ADDRESS_BITS // DATA_WORDS) + 1
+        with Elif(command == Command.STREAM):
+            [address] = pack(HOST_FRAME, address=STATUS.address)
+            self.stream_header = header & (1 << HOST_FRAME["address"].offset) - 1 | address
+            self.stream_beats = clamp(request.data[0], 0, 2**16) * BEATS_PER_CYCLE
+            self.replies_due = self.stream_wait = 0
+        with Elif(self._may_write):
+            requests.carry_out(command)
+        with Else():
+            requests.refusal = Refusal.LOCKED
+
+        with If(requests.refusal != 0):
+            [refused] = pack(HOST_FRAME, version=HOST_VERSION, command=Command.REFUSED)
+            header.set(header & _TAG_AND_ADDRESS | refused)
+            request.data[0].set(requests.refusal)
+            request.data[1].set(requests.culprit)
+        with If((command != Command.READ) | (requests.refusal != 0)):
+            self._reply(header, let(self._inbox.address + 1))
+            leave()
+
+    @routine
+    def _reply(self, header: Expr, address: Expr) -> None:
+        data = Plain.pointed_at(address)
+        self._mailbox.send([header, *(data.word(index) for index in range(DATA_WORDS))])

@@ -1,0 +1,1 @@
+"""From samples to phasors, sequences and angles."""

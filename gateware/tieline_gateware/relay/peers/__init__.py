@@ -1,0 +1,1 @@
+"""What is known of one peer, and what is said to it."""

@@ -1,0 +1,210 @@
+"""All that a terminal knows of one peer, and how a frame adds to it."""
+
+from collections.abc import Callable, Sequence
+
+from ...datapath import (
+    ALWAYS,
+    Condition,
+    Elif,
+    Expr,
+    Flag,
+    If,
+    Packed,
+    Parts,
+    Plain,
+    State,
+    Word,
+    leave,
+    leave_if,
+    let,
+    maximum,
+    minimum,
+    routine,
+    where,
+)
+from ...formats import MICROSECOND, MILLISECOND, SAMPLE_NUMBER_BITS, SAMPLES_PER_CYCLE
+from ...wire.frames import ASYMMETRY_TICKS, PROPOSAL_SAMPLE, SLOPE_TICKS, SYNC_FRAME, Rank
+from ..state.clock import SampleClock, in_range
+from ..state.history import HISTORY_CYCLES, History, OwnEntry
+from ..state.mailbox import Inbox, Mailbox
+from ..state.memory_map import PROPOSAL_RINGS
+from ..state.view import injection, link_status, settings, status
+from .loop_filter import LoopFilter
+from .proposals import Proposals
+from .stamps import Stamps
+from .supervisor import Supervisor
+
+#: Two clocks are joined, and share their sample numbers, from when they are within the first of
+#: these until several frames in a row show them beyond the second: under half a cycle.
+JOINING_LEAD = MILLISECOND
+PARTING_LEAD = 6800 * MICROSECOND
+PARTING_FRAMES = 3
+
+#: More than the longest round trip.
+NEWS_CYCLES = 12
+
+#: Samples that a proposal loses before it is sent and after it is heard, and some to spare.
+PROPOSAL_OVERHEAD = 22
+MAX_LOOKAHEAD = 2 ** SYNC_FRAME["lookahead"].width - 1
+
+
+def mirrored() -> Condition:
+    """Whether the terminal is standing in for its own peer."""
+    condition: Condition = status.injecting & injection.mirror
+    return condition
+
+
+class Link(State):
+    """One link, from this terminal's side."""
+
+    heading = Parts(Plain, 3)  # the first words of the peer's last frame: see `peer`
+    peer_asymmetry = Word()
+    news_cycles = Word()  # until the peer's answer to this end's last change of asymmetry is in
+    transfer_trip = Word()  # phases that the last two frames both asked for
+    centre_at = Word()  # of the peer's last window, in this terminal's time
+
+    joined = Flag()
+    other_is_joined = Flag()  # the terminal's other link
+    strays = Word()
+    lookahead = Word()
+    steered_then = Word()  # this clock's corrections at the time of `lead`
+
+    source = Word()
+    verified = Flag()  # the currents have confirmed the asymmetry
+    looks_due = Word()  # cycles in which the currents must still be looked at, before a lock
+    senior = Flag()  # the peer's clock counts before this one
+    aligned = Flag()
+    locked = Flag()
+
+    def __init__(
+        self, index: int, mailbox: Mailbox, clock: SampleClock, history: History, digest: Expr
+    ) -> None:
+        self.index, self.mailbox, self.status = index, mailbox, link_status[index]
+        self._clock, self._history = clock, history
+        self.supervisor = Supervisor(mailbox, self.status, digest)
+        self.loop = LoopFilter(clock)
+        self.stamps = Stamps(self.loop, self.status)
+        self.proposals = Proposals(PROPOSAL_RINGS[1 + index])
+
+    @property
+    def peer(self) -> Packed:
+        return Packed(SYNC_FRAME, [word.value for word in self.heading])
+
+    @property
+    def lead(self) -> Expr:
+        """How much earlier than the peer this terminal last sampled, in ticks."""
+        lead: Expr = self.status.offset_us
+        return lead
+
+    @property
+    def in_step(self) -> Condition:
+        return self.joined & self.supervisor.up
+
+    @property
+    def error_bound(self) -> Expr:
+        return abs(self.lead) + self.loop.bound
+
+    @property
+    def agreed_lookahead(self) -> Expr:
+        return maximum(self.lookahead, self.peer.lookahead)
+
+    def unless_unused(self, condition: Condition) -> Condition:
+        """The condition, or true if this is a second link on a line with two ends."""
+        return (settings.terminals == 2) | condition if self.index else condition
+
+    @routine
+    def shift(self, deviation: Expr) -> None:
+        """Step the peer's crystal, and book the step to the asymmetry."""
+        self.loop.offset += deviation
+        self.status.offset_us -= deviation
+        self.status.asymmetry_ms -= 2 * deviation
+        self.news_cycles = NEWS_CYCLES
+        self.stamps.forget_cycle()
+        self.stamps.usable = self.aligned = self.locked = False
+
+    @routine
+    def receive(self, inbox: Inbox) -> None:
+        """Take the next frame, if there is one."""
+        leave_if(~self.mailbox.has_frame)
+        self.mailbox.receive(inbox)
+        leave_if(~self._clock.awake)
+        *words, heard_at = inbox.all_words()
+        frame = Packed(SYNC_FRAME, words)
+        self.supervisor.screen(frame, heard_at, mirrored(), self.joined)
+
+        with If((frame.rank == Rank.FRESH) & (self.peer.rank != Rank.FRESH)):
+            self.stamps.started = self.joined = False  # the peer has reset, and its time with it
+        with If(frame.unfit):
+            status.armed = False  # before these phasors are evaluated
+        self.transfer_trip = frame.trip & self.peer.trip
+        for kept, word in zip(self.heading, words, strict=False):
+            kept.value = word
+        with If(~frame.note_is_digest):
+            self.peer_asymmetry = frame.note * ASYMMETRY_TICKS
+        self.stamps.take(frame.sent_at, heard_at, frame.leg, frame.hold)
+
+        age = let((self._clock.count - frame.sample).wrapped(SAMPLE_NUMBER_BITS))
+        count = let(self._clock.count - age)
+        self._take_proposal(frame, count)
+        leave_if(~self.stamps.started | ~frame.valid)
+
+        before_sending = (frame.sent_at - words[1]) & 2 ** SYNC_FRAME["centre_at"].width - 1
+        centre_at = let(frame.sent_at - before_sending)
+        self.centre_at = centre_at - self.loop.offset_at(centre_at)
+        lead = self._match(self._history.own[count], count, age)
+        self._keep(frame, count, lead)
+        self._time_proposals(age)
+
+    def _take_proposal(self, frame: Packed, count: Expr) -> None:
+        proposal = self.proposals.latest
+        proposal.cycle = (count - PROPOSAL_SAMPLE) & -SAMPLES_PER_CYCLE
+        proposal.period = in_range(frame.period)
+        proposal.slope = frame.slope * SLOPE_TICKS
+        proposal.basis = frame.basis
+        self.proposals.keep()
+
+    def _match(self, own: OwnEntry, count: Expr, age: Expr) -> Expr:
+        """The lead over the peer's window. Leaves the routine if this end has none like it."""
+        lead = let(self.centre_at - own.centre_at)
+        # Around three terminals the asymmetries need not cancel, and the last link shows their sum.
+        limit = where(self.joined | self.other_is_joined, PARTING_LEAD, JOINING_LEAD)
+        with If((own.count != count) | (abs(lead) > limit)):
+            with If(self.joined & (age >= HISTORY_CYCLES * SAMPLES_PER_CYCLE)):
+                self.status.frames_late += 1
+            self.strays = minimum(self.strays + 1, PARTING_FRAMES)
+            with If(self.strays == PARTING_FRAMES):
+                self.joined = False
+            leave()
+        self.strays = 0
+        self.joined = True
+        self.status.offset_us = lead
+        self.steered_then = self._history.own[count - SAMPLES_PER_CYCLE // 2].steered
+        return lead
+
+    def _keep(self, frame: Packed, count: Expr, lead: Expr) -> None:
+        history = self._history
+        entry = history.peers[self.index][count]
+        entry.count, entry.lead, entry.collapsed = count, lead, frame.collapsed
+        for kept, word in zip(entry.phasors, (frame.a, frame.b, frame.c), strict=True):
+            kept.value = word
+        if len(history.peers) == 1:
+            history.announce(count)
+        else:
+            other = history.peers[1 - self.index][count]
+            with If((settings.terminals == 2) | (other.count == count)):
+                history.announce(count)
+
+    def _time_proposals(self, age: Expr) -> None:
+        """Keep `lookahead` just long enough for the peer's proposals to arrive."""
+        needed = age + self.supervisor.gap + (PROPOSAL_OVERHEAD - SAMPLES_PER_CYCLE)
+        slack = let(self.lookahead * SAMPLES_PER_CYCLE - needed)
+        with If(slack < 0):
+            self.lookahead = minimum(self.lookahead + 1, MAX_LOOKAHEAD)
+        with Elif(slack > SAMPLES_PER_CYCLE * 5 // 4):
+            self.lookahead -= 1
+
+
+def on_used_links(links: Sequence[Link], action: Callable[[Link], None]) -> None:
+    for link in links:
+        with If(settings.terminals == 3 if link.index else ALWAYS):
+            action(link)

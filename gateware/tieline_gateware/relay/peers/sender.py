@@ -1,0 +1,102 @@
+"""What goes into a sync frame, and when."""
+
+from dataclasses import dataclass
+
+from ...datapath import Condition, Expr, Flag, If, State, leave_if, let, pack, routine, where
+from ...formats import SAMPLE_NUMBER_BITS, TICK_HZ
+from ...wire.frames import ASYMMETRY_TICKS, SLOPE_TICKS, SYNC_FRAME, SYNC_VERSION
+from ..measure.meter import Meter
+from ..state.clock import SAMPLES_PER_BEAT, SampleClock
+from ..state.phasor_word import is_distorted, pack_phasor, unpack_phasor
+from ..state.view import injection, settings
+from .link import Link, mirrored
+from .proposals import Proposal
+
+#: Samples between frames at 64 kbit/s. A frame takes 6.4 ms, so the shorter gap holds it, and the
+#: silence that ends it, only up to SLOW_GAP_HZ.
+SLOW_GAPS = 28, 32
+SLOW_GAP_HZ = 66
+
+
+@dataclass(frozen=True)
+class Outgoing:
+    """What a terminal says on every link."""
+
+    clock: SampleClock
+    meter: Meter
+    proposal: Proposal
+    digest: Expr
+    flags: dict[str, Expr]
+
+
+class Sender(State):
+    """Sends a frame whenever the sample number's beat is a multiple of the link's gap.
+
+    All ends therefore send the same windows, whatever their delays.
+    """
+
+    digest_next = Flag()
+
+    def __init__(self, link: Link, outgoing: Outgoing, slow: Condition) -> None:
+        self._link, self._outgoing, self._slow = link, outgoing, slow
+
+    def set_gap(self) -> None:
+        supervisor = self._link.supervisor
+        short = self._outgoing.clock.shared > TICK_HZ / SLOW_GAP_HZ
+
+        def by_gap(values: list[float]) -> Expr:
+            return where(self._slow, where(short, values[1], values[2]), values[0])
+
+        gaps = [SAMPLES_PER_BEAT, *SLOW_GAPS]
+        supervisor.gap = by_gap([*gaps])
+        supervisor.per_gap = by_gap([(2**32 // gap + 1) / 2**32 for gap in gaps])
+
+    def is_due(self, count: Expr) -> Condition:
+        beat_start = count & 2**SAMPLE_NUMBER_BITS - SAMPLES_PER_BEAT
+        remainder = beat_start * self._link.supervisor.per_gap.bits
+        return remainder & -(2**28) == 0
+
+    @routine
+    def send(self) -> None:
+        link, outgoing = self._link, self._outgoing
+        clock, proposal = outgoing.clock, outgoing.proposal
+        leave_if(~clock.awake | ~self.is_due(clock.count) | ~link.mailbox.is_idle)
+        self.digest_next = ~self.digest_next
+        a, b, c = (_as_far_end(phase.packed) for phase in outgoing.meter.phases)
+        asymmetry = link.status.asymmetry_ms / ASYMMETRY_TICKS
+        words = pack(
+            SYNC_FRAME,
+            version=SYNC_VERSION,
+            sender=settings.terminal_id,
+            receiver=link.supervisor.peer_id,
+            sample=clock.count & 2**SAMPLE_NUMBER_BITS - 1,
+            hold=link.stamps.echo(clock.sampled_at),
+            lookahead=link.lookahead,
+            centre_at=outgoing.meter.centre_at & 2 ** SYNC_FRAME["centre_at"].width - 1,
+            valid=clock.full,
+            rank=clock.rank,
+            aligned=link.aligned,
+            verified=link.verified,
+            period=proposal.period,
+            basis=proposal.basis,
+            collapsed=outgoing.meter.collapsed,
+            slope=proposal.slope / SLOPE_TICKS,
+            note_is_digest=self.digest_next,
+            note=where(self.digest_next, outgoing.digest, asymmetry),
+            a=a,
+            b=b,
+            c=c,
+            leg=link.stamps.leg,
+            **outgoing.flags,
+        )
+        link.mailbox.send(words)
+
+
+@routine
+def _as_far_end(word: Expr) -> Expr:
+    """A phasor as it is, or as the far end would see it when this terminal stands in for that."""
+    result = let(word)
+    with If(mirrored()):
+        distorted = is_distorted(word) & (injection.far_ratio != 0)
+        result.set(pack_phasor(unpack_phasor(word) * injection.far_ratio, distorted))
+    return result

@@ -1,0 +1,39 @@
+"""What the differential element keeps for one phase."""
+
+from ...datapath import REAL, Flag, Parts, PhasorField, State, Word
+
+
+class End(State):
+    packed = Word()
+    current = PhasorField()
+    squared = Word(REAL)
+    was_larger = Flag()  # than the others together, during this distortion
+
+
+class Phase(State):
+    """Timers count samples, since evaluations are as far apart as frames."""
+
+    ends = Parts(End, 3)
+    bit = Word()  # this phase in a set of phases
+    differential = PhasorField()  # ΣI
+    operate = Word(REAL)  # |ΣI|²
+    restraint = Word(REAL)
+    largest = Word(REAL)  # of the ends' |I|²
+    operations = Word()  # evaluations in a row that would trip
+
+    change = Word(REAL)  # Σ|ΔI|² since the last evaluation
+    differential_change = Word(REAL)  # |ΔΣI|²
+    recent_largest = Word(REAL)
+    quiet_samples = Word()
+    onset = Flag()
+    internal_samples = Word()
+    external_samples = Word()
+    offset_samples = Word()
+
+    distorted_ends = Word()
+    distorted_since = Word()  # the count of the first such window
+    infeed_saturated = Flag()
+
+    usual_largest = Word(REAL)
+    open_samples = Word()
+    ct_open = Flag()

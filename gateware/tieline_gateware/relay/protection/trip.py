@@ -1,0 +1,99 @@
+"""The trip pins: minimum pulse, target, transfer trip and the block during tests."""
+
+from ...datapath import (
+    Array,
+    Condition,
+    Elif,
+    Else,
+    Expr,
+    If,
+    Output,
+    State,
+    Word,
+    for_each,
+    routine,
+    where,
+)
+from ..state.clock import BEATS_PER_CYCLE, SampleClock
+from ..state.view import settings, status
+
+#: A demand to trip, and the transfer trip that it sends, outlast their cause by this much.
+DEMAND_BEATS = 3 * BEATS_PER_CYCLE
+#: Injected current has left every window, and every channel, this long after the last sign of it.
+TEST_BEATS = 16 * BEATS_PER_CYCLE
+
+
+class _Pole(State):
+    bit = Word()
+    demand_beats = Word()
+    pulse_ends_at = Word()
+
+
+class Trip(State):
+    """Holds each phase's trip for the set pulse, and for as long as it is demanded."""
+
+    demanded = Word()  # since the last beat
+    transfer = Word()  # the phases to send. Only this terminal's own decisions are passed on
+    transfer_beats = Word()
+    test_beats = Word()
+
+    def __init__(self, clock: SampleClock) -> None:
+        self._clock = clock
+        self._poles = Array(_Pole, 3)
+        self._pins = Output("trip", 3)
+
+    def start(self) -> None:
+        for index, pole in enumerate(self._poles):
+            pole.bit = 1 << index
+        status.tripping = 0
+        self._pins.write(0)
+
+    def decide(self, phases: Expr) -> None:
+        """Trip phases here and at the other ends."""
+        with If(phases != 0):
+            self.transfer |= phases
+            self.transfer_beats = DEMAND_BEATS
+            self.demand(phases)
+
+    @routine
+    def demand(self, phases: Expr) -> None:
+        self.demanded |= phases
+        with If((status.targets == 0) & (phases != 0)):
+            status.tripped_at = self._clock.sampled_at
+        status.targets |= phases
+        status.tripping |= phases
+        self._drive()
+
+    def note_test(self, testing: Condition) -> None:
+        with If(testing):
+            self.test_beats = TEST_BEATS
+            status.testing = True
+
+    @routine
+    def beat(self) -> None:
+        now = self._clock.sampled_at
+        with for_each(self._poles) as pole:
+            with If(self.demanded & pole.bit != 0):
+                with If(pole.demand_beats == 0):
+                    pole.pulse_ends_at = now + settings.trip_pulse_ms
+                pole.demand_beats = DEMAND_BEATS
+            with Elif(pole.demand_beats > 1):
+                pole.demand_beats -= 1
+            with Elif((now >= pole.pulse_ends_at) | (self.test_beats == 1)):
+                pole.demand_beats = 0
+                status.tripping &= 7 - pole.bit
+            with If(now >= pole.pulse_ends_at):
+                pole.pulse_ends_at = now  # so that it never falls half a wrap behind
+        self.demanded = 0
+
+        with If(self.transfer_beats != 0):
+            self.transfer_beats -= 1
+        with Else():
+            self.transfer = 0
+        with If(self.test_beats != 0):
+            self.test_beats -= 1
+        status.testing = self.test_beats != 0
+        self._drive()
+
+    def _drive(self) -> None:
+        self._pins.write(where(status.testing, 0, status.tripping))

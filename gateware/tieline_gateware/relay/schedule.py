@@ -1,0 +1,242 @@
+"""The datapath's program: what a terminal does at each sample.
+
+Four samples make a beat, and sixteen beats a cycle:
+
+    sample 0 and 2   take a frame from each link, and evaluate the differential on it
+    sample 1         supervise the links, do this beat's share of the clock's work, serve the host
+    sample 3         measure the phasors and send them, and review the last evaluation
+
+Every sample is read from the ADC, given to the DFT and recorded first.
+"""
+
+from collections.abc import Sequence
+
+from amaranth.lib import data
+
+from ..datapath import (
+    REAL,
+    Elif,
+    Else,
+    Expr,
+    If,
+    Input,
+    Output,
+    State,
+    Word,
+    for_each,
+    leave,
+    let,
+    pack,
+    routine,
+    where,
+)
+from ..datapath.expressions import Number
+from ..dsp.dft import DFT
+from ..formats import SAMPLES_PER_CYCLE
+from ..pins import Config
+from ..sampling.ad7606 import AD7606
+from ..wire.digest import DIGEST_BITS, MULTIPLIER, mix
+from ..wire.frames import SLOW_BIT_RATE
+from ..wire.registers import IDENTITY, MAGIC, SETTINGS, SETTINGS_WORDS, Alarm, Block
+from .host.service import HostService
+from .measure.angle import AngleMeter
+from .measure.meter import Meter
+from .peers.link import Link, mirrored, on_used_links
+from .peers.sender import Outgoing, Sender
+from .protection.protection import Protection
+from .state.clock import SAMPLES_PER_BEAT, SampleClock
+from .state.history import History
+from .state.mailbox import Inbox, Mailbox
+from .state.memory_map import clear_registers, clear_variables
+from .state.view import settings, status, words_of
+from .supervision import Supervision
+from .sync.synchroniser import Synchroniser
+
+#: The `mode` port: how the links are to be wired.
+MODE = data.StructLayout({"slow": 1, "second_slow": 1, "route": 2, "mirror": 1, "configured": 1})
+
+#: The `flags` port: the status pins that are only a few bits wide.
+FLAGS = data.StructLayout(
+    {"locked": 1, "armed": 1, "testing": 1, "source": 2, "targets": 3, "alarms": len(Alarm)}
+)
+
+
+class Relay(State):
+    """Writes the set-up and the pass. Create it inside a `Program`."""
+
+    digest = Word()
+
+    def __init__(
+        self,
+        config: Config,
+        adc: AD7606,
+        dft: DFT,
+        angles: AngleMeter,
+        links: Sequence[Mailbox],
+        hosts: Sequence[Mailbox],
+    ) -> None:
+        self._config = config
+        self._adc_ready = Input("adc_ready", wait=adc.conversion_latency)
+        self._adc = Input("adc", wait=adc.latency)
+        self._adc_fault = Input("adc_fault") != 0
+        self._configured = Input("configured") != 0
+        self._mode, self._flags = Output("mode", MODE.size), Output("flags", FLAGS.size)
+        self._measured_hz = Output("measured_hz", 24, REAL)
+        self._asymmetry, self._error_bound = Output("asymmetry"), Output("error_bound")
+        self._alignment_bound = Output("alignment_bound")
+        self._addresses = [Output(n) for n in ("ip_address", "peer_ip_address") if config.network]
+
+        self._clock = clock = SampleClock()
+        self._inbox, history = Inbox(), History(config.links)
+        self.meter = Meter(clock, history, dft)
+        self._links = [
+            Link(index, mailbox, clock, history, self.digest) for index, mailbox in enumerate(links)
+        ]
+        self.sync = sync = Synchroniser(clock, self.meter, history, self._links, angles)
+        self._protection = self._host = None
+        if not config.clock_only:
+            self._protection = Protection(clock, self.meter, history, self._links)
+            self._host = HostService(config, clock, self.meter, hosts, self._inbox)
+        self._supervision = Supervision(self._links, sync, self._protection)
+        flags: dict[str, Expr] = {
+            "settled": sync.frequency.settled,
+            "complete": sync.lock.complete,
+            "unfit": self._supervision.unfit,
+            "compensated": sync.frequency.has_voltage,
+        }
+        if self._protection:
+            flags |= {
+                "testing": self._protection.under_test,
+                "trip": self._protection.trip.transfer,
+            }
+
+        self._slow = [
+            settings.chose(name, SLOW_BIT_RATE) for name in ("bit_rate", "second_bit_rate")
+        ]
+        self._shares_serial = settings.chose("link_route", "serial")
+        outgoing = Outgoing(clock, self.meter, sync.shared.own.latest, self.digest, flags)
+        sparse = (self._slow[0] | self._shares_serial, self._slow[1])
+        self._senders = [Sender(link, outgoing, sparse[link.index]) for link in self._links]
+
+    def set_up(self) -> None:
+        """Runs at power-up, and again when a setting calls for a restart."""
+        config = self._config
+        with If(~self._configured):
+            clear_registers()
+            identity = [MAGIC, config.clock_hz, 1 + config.links, config.network, SETTINGS_WORDS]
+            _fill(IDENTITY, identity)
+            _fill(SETTINGS, SETTINGS.encode(config.settings))
+        clear_variables()
+        status.locked = status.armed = status.source = False
+        [mode] = pack(
+            MODE,
+            slow=self._slow[0],
+            second_slow=self._slow[1],
+            route=settings.link_route,
+            mirror=mirrored(),
+            configured=1,
+        )
+        self._mode.write(mode)
+        self._clock.start(at_50_hz=settings.chose("nominal_hz", 50))
+        self.sync.start()
+        self._follow_settings()
+        for link in self._links:
+            # The first link leads to the lowest of the other IDs, and the second to the highest.
+            lower = 1 + link.index
+            link.supervisor.peer_id = where(settings.terminal_id > lower, lower, lower + 1)
+            link.supervisor.start()
+            link.status.asymmetry_ms = 0
+        if self._protection:
+            self._protection.start()
+        self._clock.wait()  # a tick from during the set-up is stale
+
+    def sample(self) -> None:
+        """Runs at every sample."""
+        clock = self._clock
+        clock.wait()
+        self._read_sample()
+        place = let(clock.count & SAMPLES_PER_BEAT - 1)
+        with If(place == 3):
+            self._measure_and_send()
+            if self._protection:
+                self._protection.review()
+        with Elif(place == 1):
+            self._follow_settings()
+            self._supervision.beat()
+            self._do_job()
+            self._drive_status_pins()
+            self._serve_host()
+        with Else():
+            on_used_links(self._links, lambda link: link.receive(self._inbox))
+            if self._protection:
+                self._protection.respond()
+        clock.advance()
+
+    @routine
+    def _read_sample(self) -> None:
+        if host := self._host:
+            with If(status.injecting):
+                host.source.advance()
+                with for_each(self.meter.phases) as phase:
+                    self.meter.take(phase, host.source.next_phase())
+            with Else():
+                self._read_adc()
+            host.recorder.record()
+        else:
+            self._read_adc()
+        with If(self._adc_fault):
+            self._supervision.note_adc_fault()
+
+    def _read_adc(self) -> None:
+        self._adc_ready.compute()  # waits for the conversion
+        with for_each(self.meter.phases) as phase:
+            self.meter.take(phase, self._adc)
+
+    @routine
+    def _measure_and_send(self) -> None:
+        clock = self._clock
+        clock.beat()
+        self.meter.measure()
+        on_used_links(self._links, lambda link: self._senders[link.index].send())
+        with If((clock.count + 1) & SAMPLES_PER_CYCLE - 1 == 0):
+            clock.end_cycle()
+
+    @routine
+    def _do_job(self) -> None:
+        sample = let(self._clock.count & SAMPLES_PER_CYCLE - SAMPLES_PER_BEAT)
+        for beat, job in self.sync.jobs().items():
+            with If(sample == beat * SAMPLES_PER_BEAT):
+                job()
+                leave()
+
+    def _drive_status_pins(self) -> None:
+        [flags] = pack(FLAGS, **{name: getattr(status, name) for name, _ in FLAGS})
+        self._flags.write(flags)
+        self._measured_hz.write(status.measured_hz)
+        self._asymmetry.write(status.asymmetry_ms)
+        self._error_bound.write(status.error_bound_us)
+        self._alignment_bound.write(status.alignment_bound_us)
+
+    @routine
+    def _serve_host(self) -> None:
+        if self._host:
+            sending = self._senders[0].is_due(self._clock.count) | ~self._links[0].mailbox.is_idle
+            self._host.beat(serial_is_free=~(self._shares_serial & sending))
+
+    @routine
+    def _follow_settings(self) -> None:
+        self.digest = mix(words_of(SETTINGS), Number(MULTIPLIER)) >> 32 - DIGEST_BITS
+        for sender in self._senders:
+            sender.set_gap()
+        for port, address in zip(
+            self._addresses, (settings.ip_address, settings.peer_ip_address), strict=False
+        ):
+            port.write(address)
+        if self._protection:
+            self._protection.follow_settings()
+
+
+def _fill(block: Block, words: Sequence[int]) -> None:
+    for variable, word in zip(words_of(block), words, strict=False):
+        if word:
+            variable.set(word)

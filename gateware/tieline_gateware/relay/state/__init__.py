@@ -1,0 +1,1 @@
+"""What all routines share: the clock, the history, the registers and the mailboxes."""

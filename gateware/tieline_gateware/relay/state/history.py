@@ -1,0 +1,45 @@
+"""Recent phasors of every terminal, kept so that they can be matched by sample number."""
+
+from ...datapath import Expr, Flag, Parts, Plain, Ring, State, Word
+from .clock import BEATS_PER_CYCLE, SAMPLES_PER_BEAT
+from .memory_map import PHASOR_RINGS
+
+HISTORY_CYCLES = 16
+
+
+class Entry(State):
+    """One terminal's phasors for the window that ends at `count`."""
+
+    count = Word()
+    phasors = Parts(Plain, 3)
+    collapsed = Flag()
+
+
+class OwnEntry(Entry):
+    sampled_at = Word()
+    centre_at = Word()
+    steered = Word()
+
+
+class PeerEntry(Entry):
+    lead = Word()  # how much earlier this terminal's window was, in ticks
+
+
+class History(State):
+    """A ring for each terminal, and the newest window that all of them have."""
+
+    matched = Word()
+    protection_due = Flag()
+    currents_due = Flag()
+
+    def __init__(self, links: int) -> None:
+        size = HISTORY_CYCLES * BEATS_PER_CYCLE
+        self.own = Ring(OwnEntry, PHASOR_RINGS[0], size, SAMPLES_PER_BEAT)
+        self.peers = [
+            Ring(PeerEntry, address, size, SAMPLES_PER_BEAT)
+            for address in PHASOR_RINGS[1 : 1 + links]
+        ]
+
+    def announce(self, count: Expr) -> None:
+        self.matched = count
+        self.protection_due = self.currents_due = True

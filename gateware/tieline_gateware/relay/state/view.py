@@ -1,0 +1,42 @@
+"""The registers as variables of the datapath's program."""
+
+from typing import Any
+
+from ...datapath import REAL, Value, Variable
+from ...datapath.expressions import Boolean
+from ...datapath.program import Cell
+from ...wire.registers import INJECTION, Q16, SETTINGS, STATUS, Block
+
+
+class View:
+    """Reads and assigns a block's registers by name.
+
+    Times are in ticks, whatever unit a register shows them in, and a choice is its index.
+    """
+
+    def __init__(self, block: Block, prefix: str = "") -> None:
+        vars(self).update(_block=block, _prefix=prefix)
+
+    def __getattr__(self, name: str) -> Any:
+        register = self._block[self._prefix + name]
+        cell = Cell(self._block.address_of(register.name))
+        if register.choices == (False, True):
+            return Boolean(cell)
+        return Variable(cell, REAL if register.scale == Q16 else 0)
+
+    def __setattr__(self, name: str, value: Value) -> None:
+        getattr(self, name).set(value)
+
+    def chose(self, name: str, choice: Any) -> Any:
+        """The condition that a register holds one of its choices."""
+        return getattr(self, name) == self._block[self._prefix + name].encode(choice)
+
+
+def words_of(block: Block) -> list[Variable]:
+    return [Variable(Cell(start + k)) for start, size in block.spans for k in range(size)]
+
+
+settings = View(SETTINGS)
+status = View(STATUS)
+injection = View(INJECTION)
+link_status = (View(STATUS), View(STATUS, "second_"))

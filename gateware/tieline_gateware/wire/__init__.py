@@ -1,0 +1,1 @@
+"""Frames and registers, defined once for gateware and host alike."""

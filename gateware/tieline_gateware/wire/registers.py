@@ -1,0 +1,339 @@
+"""The one definition of the registers. Gateware, host library and the docs' tables come from it.
+
+A register is a signed 32-bit word of the datapath's RAM. Its address is its block's, plus its
+place in the block, so new registers go at the end of a block.
+"""
+
+import enum
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+from typing import Any, TypeVar
+
+from amaranth.lib import data
+
+from ..errors import BadInput
+from ..formats import MICROSECOND, MILLISECOND, SAMPLES_PER_CYCLE
+from .frames import FAST_BIT_RATE, SLOW_BIT_RATE
+
+MAGIC = 0x4C454954  # "TIEL"
+Q16 = 2**16
+
+_Word = TypeVar("_Word")
+
+
+class Alarm(enum.IntFlag):
+    """The bits of `alarms`. Users see the names in lower case."""
+
+    CHANNEL_DOWN = 1 << 0
+    LOOPBACK = 1 << 1
+    WRONG_PEER = 1 << 2
+    SETTINGS_MISMATCH = 1 << 3
+    ASYMMETRY = 1 << 4
+    CT_POLARITY = 1 << 5
+    PHASES_ROLLED = 1 << 6
+    PHASE_ORDER = 1 << 7
+    CT_OPEN = 1 << 8
+    ADC_FAULT = 1 << 9
+
+
+class Source(enum.IntEnum):
+    """What the loop filter takes its phase from."""
+
+    HOLDOVER = 0
+    STAMPS = 1
+    CURRENTS = 2
+
+
+class Route(enum.IntEnum):
+    """Where the frames of the first link go."""
+
+    PINS = 0
+    SERIAL = 1
+    NETWORK = 2
+
+
+class Recording(enum.IntEnum):
+    """What the fault recorder is doing."""
+
+    WAITING = 0
+    TRIGGERED = 1
+    FULL = 2
+
+
+def _names(members: Any) -> tuple[str, ...]:
+    return tuple(member.name.lower() for member in members)
+
+
+@dataclass(frozen=True)
+class Register:
+    """A word, and how its value reads in the user's units.
+
+    A number is `scale` counts to the unit. One of `choices` is stored as its index, and a list of
+    `flags` as a bit for each.
+    """
+
+    name: str
+    doc: str
+    default: Any = 0
+    limits: tuple[float, float] | None = None
+    scale: float = 1
+    choices: tuple[Any, ...] = ()
+    flags: tuple[str, ...] = ()
+    ip_address: bool = False
+    shared: bool = False  # must be the same at all ends
+    restarts: bool = False  # a change restarts the terminal
+
+    @property
+    def word_limits(self) -> tuple[int, int] | None:
+        """The lowest and highest word that the gateware accepts."""
+        if self.choices:
+            return 0, len(self.choices) - 1
+        if self.flags:
+            return 0, 2 ** len(self.flags) - 1
+        if self.limits:
+            return round(self.limits[0] * self.scale), round(self.limits[1] * self.scale)
+        return None
+
+    def encode(self, value: Any) -> int:
+        """The unsigned word for a value. Raises `BadInput`, naming the register, if it has none."""
+        if self.choices:
+            value = value.lower() if isinstance(value, str) else value
+            if value not in self.choices:
+                raise self._refusal(value, "one of " + ", ".join(map(repr, self.choices)))
+            return self.choices.index(value)
+        if self.flags:
+            if not set(value) <= set(self.flags):
+                raise self._refusal(value, "any of " + ", ".join(self.flags))
+            return sum(1 << self.flags.index(flag) for flag in set(value))
+        if self.ip_address:
+            try:
+                return int(IPv4Address(str(value)))
+            except ValueError:
+                raise self._refusal(value, "an IPv4 address") from None
+        low, high = self.limits or (-(2**31) / self.scale, (2**31 - 1) / self.scale)
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            raise self._refusal(value, "a number")
+        if not low <= value <= high:
+            raise self._refusal(value, f"from {low:g} to {high:g}")
+        if self.scale == 1 and value != int(value):
+            raise self._refusal(value, "a whole number")
+        return round(value * self.scale) % 2**32
+
+    def decode(self, word: int) -> Any:
+        """The value of an unsigned word, with the fewest digits that give that word again."""
+        if self.choices:
+            return self.choices[word]
+        if self.flags:
+            return [flag for bit, flag in enumerate(self.flags) if word >> bit & 1]
+        if self.ip_address:
+            return str(IPv4Address(word))
+        count = (word + 2**31) % 2**32 - 2**31
+        if self.scale == 1:
+            return count
+        candidates = (round(count / self.scale, digits) for digits in range(12))
+        return next(value for value in candidates if round(value * self.scale) == count)
+
+    def _refusal(self, value: Any, wanted: str) -> BadInput:
+        return BadInput(f"{self.name} must be {wanted}, not {value!r}")
+
+
+class Block:
+    """Registers at consecutive addresses, with room for `size` of them.
+
+    A block that has outgrown its place goes on `elsewhere`. Its words are then those of both
+    places, in order.
+    """
+
+    def __init__(
+        self, address: int, size: int, *registers: Register, elsewhere: "Block | None" = None
+    ) -> None:
+        assert len(registers) <= size
+        self.address = address
+        self.size = size
+        #: The address and the size of each place.
+        self.spans: list[tuple[int, int]] = [(address, size)]
+        self._registers = {register.name: register for register in registers}
+        self._indices = {register.name: index for index, register in enumerate(registers)}
+        if elsewhere is not None:
+            self.spans += elsewhere.spans
+            self._registers |= elsewhere._registers
+            self._indices |= {name: size + index for name, index in elsewhere._indices.items()}
+        self._addresses = [start + k for start, words in self.spans for k in range(words)]
+
+    def __iter__(self) -> Iterator[Register]:
+        return iter(self._registers.values())
+
+    def __len__(self) -> int:
+        return len(self._registers)
+
+    def __getitem__(self, name: str) -> Register:
+        return self._registers[name]
+
+    def index_of(self, name: str) -> int:
+        """A register's place among the block's words."""
+        return self._indices[name]
+
+    def at(self, index: int) -> Register:
+        """The register of one of the block's words."""
+        return next(register for register in self if self._indices[register.name] == index)
+
+    def address_of(self, name: str) -> int:
+        return self._addresses[self._indices[name]]
+
+    def located(self, words: Sequence[_Word]) -> list[tuple[Register, _Word]]:
+        """Each register with its word, as far as the words go."""
+        found = ((register, self._indices[register.name]) for register in self)
+        return [(register, words[index]) for register, index in found if index < len(words)]
+
+    def encode(self, values: Mapping[str, Any]) -> list[int]:
+        """All the words, with defaults for the registers that `values` leaves out."""
+        if unknown := [name for name in values if name not in self._registers]:
+            raise BadInput(f"unknown key {unknown[0]!r}; known are {', '.join(self._registers)}")
+        words = [0] * len(self._addresses)
+        for name, register in self._registers.items():
+            words[self._indices[name]] = register.encode(values.get(name, register.default))
+        return words
+
+    def decode(self, words: list[int]) -> dict[str, Any]:
+        return {register.name: register.decode(word) for register, word in self.located(words)}
+
+
+_NO_YES = (False, True)
+_ABC = ("a", "b", "c")
+
+# fmt: off
+IDENTITY = Block(
+    0, 7,
+    Register("magic", "The letters TIEL"),
+    Register("clock_hz", "The core's clock"),
+    Register("max_terminals", "How many terminals this build can serve"),
+    Register("has_network", "Whether this build has Ethernet", choices=_NO_YES),
+    Register("settings_words", "How many words of settings it has. 0 stands for the first 28"),
+)
+
+SETTINGS = Block(
+    7, 28,
+    Register("terminal_id", "This terminal's number", 1, (1, 3), restarts=True),
+    Register("terminals", "Ends of the line", 2, (2, 3), shared=True, restarts=True),
+    Register("nominal_hz", "The frequency that the clock starts at", 60, choices=(50, 60),
+             shared=True, restarts=True),
+    Register("phase_rotation", "Order of the phases", "abc", choices=("abc", "acb"),
+             shared=True, restarts=True),
+    Register("bit_rate", "Of the first link, in bit/s", FAST_BIT_RATE,
+             choices=(FAST_BIT_RATE, SLOW_BIT_RATE), restarts=True),
+    Register("second_bit_rate", "Of the second link, in bit/s", FAST_BIT_RATE,
+             choices=(FAST_BIT_RATE, SLOW_BIT_RATE), restarts=True),
+    Register("link_route", "Where the first link's frames go", "pins", choices=_names(Route),
+             restarts=True),
+    Register("charging_pu", "The whole line's charging current at 1 pu voltage", 0.0, (0, 1), Q16,
+             shared=True),
+    Register("max_asymmetry_ms", "The most asymmetry that currents may reveal", 10.0, (0, 16),
+             MILLISECOND, shared=True),
+    Register("pickup_pu", "P of the phase element", 0.2, (0.05, 4), Q16, shared=True),
+    Register("slope1", "Restraint below the breakpoint", 0.3, (0.01, 1), Q16, shared=True),
+    Register("slope2", "Restraint above the breakpoint", 0.5, (0.01, 1), Q16, shared=True),
+    Register("breakpoint_pu", "Where the slopes meet", 1.0, (0, 30), Q16, shared=True),
+    Register("ground_enabled", "Whether the ground element may trip", True, choices=_NO_YES),
+    Register("ground_pickup_pu", "Pickup of the ground element, in 3·I0", 0.1, (0.02, 4), Q16),
+    Register("ground_delay_ms", "How long the ground element waits", 100.0, (20, 5000),
+             MILLISECOND),
+    Register("trip_pulse_ms", "The shortest time that a trip pin is high", 100.0, (10, 5000),
+             MILLISECOND),
+    Register("ct_open_action", "What an open CT does to its phase", "block",
+             choices=("block", "trip"), shared=True),
+    Register("ip_address", "The board's own; its MAC address follows from it", "192.168.87.1",
+             ip_address=True),
+    Register("peer_ip_address", "The only source of sync frames on the network", "192.168.87.2",
+             ip_address=True),
+    Register("ct_phase_error_deg", "By how much the ends' CTs may differ in phase", 0.0, (0, 10),
+             Q16, shared=True),
+    # The first release's host writes zeros to the seven words that are left here.
+    elsewhere=Block(
+        168, 21,
+        Register("shunt_allowance_pu", "Steady current, beyond charging_pu, that may leave the "
+                 "line unmeasured", 0.2, (0, 2), Q16, shared=True),
+    ),
+)
+
+
+def _link(prefix: str, which: str) -> list[Register]:
+    return [
+        Register(f"{prefix}round_trip_ms", f"Both delays of the {which} link", scale=MILLISECOND),
+        Register(f"{prefix}asymmetry_ms", "Its outward delay less its inward", scale=MILLISECOND),
+        Register(f"{prefix}jitter_us", "Mean change of its round trip between frames",
+                 scale=MICROSECOND),
+        Register(f"{prefix}offset_us", "How far this clock is ahead of its peer's",
+                 scale=MICROSECOND),
+        Register(f"{prefix}frames_good", "Frames accepted"),
+        Register(f"{prefix}frames_lost", "Gaps in the sample numbers, in frames"),
+        Register(f"{prefix}frames_late", "Frames overtaken by newer ones, or too old to match"),
+        Register(f"{prefix}frames_repeated", "Frames that came again"),
+        Register(f"{prefix}frames_corrupt", "Frames with a bad CRC, or cut short"),
+        Register(f"{prefix}frames_looped", "This terminal's own frames"),
+        Register(f"{prefix}frames_wrong_peer", "Frames from or for another terminal"),
+        Register(f"{prefix}frames_mismatched", "Frames of other settings or another version"),
+        Register(f"{prefix}route_switches", "Steps of delay booked to the channel"),
+    ]
+
+
+STATUS = Block(
+    35, 56,
+    Register("locked", "The clocks are within 26 µs", choices=_NO_YES),
+    Register("armed", "A fault would trip", choices=_NO_YES),
+    Register("source", "Where the phase comes from", choices=_names(Source)),
+    Register("alarms", "The alarms that stand", flags=_names(Alarm)),
+    Register("measured_hz", "The grid's frequency, by this terminal's crystal", scale=Q16),
+    Register("error_bound_us", "Bound on the sync error", scale=MICROSECOND),
+    Register("testing", "Some end is injecting, so the trip pins are blocked", choices=_NO_YES),
+    Register("injecting", "This end is injecting", choices=_NO_YES),
+    Register("tripping", "Phases tripping now, whether or not the pins are blocked", flags=_ABC),
+    Register("targets", "Phases tripped since the targets were cleared", flags=_ABC),
+    Register("tripped_at", "When the first target was set, in ticks"),
+    Register("injected_at", "When the injection last changed, in ticks"),
+    Register("recorder", "The fault recorder's state", choices=_names(Recording)),
+    Register("record_trigger", "The row of the record in which the trip came"),
+    Register("record_next", "The row to be written next: once full, the oldest"),
+    Register("record_rows", "How many rows hold samples"),
+    *(Register(f"i{x}_squared", f"|I{x}|², in pu²", scale=Q16) for x in _ABC),
+    *(Register(f"operate_{x}", f"|ΣI{x}|², in pu²", scale=Q16) for x in _ABC),
+    *(Register(f"restraint_{x}", f"What operate_{x} must exceed", scale=Q16) for x in _ABC),
+    *_link("", "first"),
+    *_link("second_", "second"),
+    Register("alignment_bound_us", "Bound on the sync error, unseen asymmetry included",
+             scale=MICROSECOND),
+)
+
+#: The data of an INJECT request.
+INJECTION = Block(
+    91, 7,
+    Register("frequency_hz", "By the crystal", 60.0, (40, 70), Q16),
+    *(Register(f"i{x}_pu", f"Rms current of phase {x}; negative reverses it", 0.0, (-40, 40), Q16)
+      for x in _ABC),
+    Register("voltage_pu", "Rms of a balanced voltage in phase with them", 0.0, (0, 1.5), Q16),
+    Register("mirror", "Stand in for the far end: hear this terminal's own frames", False,
+             choices=_NO_YES),
+    Register("far_ratio", "The mirrored far current over the local: −1 is load", -1.0, (-1, 1),
+             Q16),
+)
+# fmt: on
+
+#: Where STAGE puts its words: those of SETTINGS, from both of its places.
+STAGING_ADDRESS = 98
+SETTINGS_WORDS = sum(size for _, size in SETTINGS.spans)
+
+#: The fault recorder is a ring of rows, one a sample.
+RECORD_ADDRESS = 8192
+RECORD_ROWS = 32 * SAMPLES_PER_CYCLE
+RECORD_ROWS_AFTER_TRIP = 21 * SAMPLES_PER_CYCLE
+RECORD_ROW = data.StructLayout(
+    {
+        # ADC counts, in two's complement, of phases a, b and c
+        "phases": data.ArrayLayout(data.StructLayout({"current": 16, "voltage": 16}), 3),
+        "tripping": 3,
+        "armed": 1,
+        "locked": 1,
+        "testing": 1,
+        "sampled_at": 26,  # the time in ticks, without its six lowest bits
+    }
+)

@@ -1,0 +1,144 @@
+"""Builds the harness for a `Config`, and calls it. `harness.cpp` says what the functions do."""
+
+import ctypes
+import functools
+import weakref
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tieline_gateware.pins import Config
+
+from ..toolchain import cached, gateware_digest
+from .rtl.fixture import FLAGS, Fixture
+from .rtl.regroup import emit_fast_verilog
+from .rtl.verilator import compile_library, emit_verilog
+
+#: The entries of the harness's logs.
+STAMPED = np.dtype([("t_s", "f8"), ("value", "u4"), ("starts_frame", "u4")])
+SAMPLE = np.dtype(
+    [
+        ("t_s", "f8"),
+        ("flags", "i8"),
+        ("measured_hz", "u4"),
+        ("asymmetry", "i4"),
+        ("error_bound", "u4"),
+        ("alignment_bound", "u4"),
+        ("number", "u2"),
+        ("currents", "i2", 3),
+    ]
+)
+
+_FOLDER = Path(__file__).parent
+_TYPES = {"p": ctypes.c_void_p, "i": ctypes.c_int64, "d": ctypes.c_double, "-": None}
+#: The result and then the arguments of each function: pointer, integer or double.
+_PROTOTYPES = {
+    "create": "p i",
+    "duplicate": "p p",
+    "destroy": "- p",
+    "station": "p pi",
+    "advance": "- pdd",
+    "set_crystal": "- pdd",
+    "set_power": "- pdi",
+    "set_unlock": "- pi",
+    "dump_waves": "- ppidd",
+    "set_adc": "- pddi",
+    "set_adc_health": "- ppi",
+    "set_transformers": "- pdddd",
+    "extend_waveforms": "- pipi",
+    "add_port": "- pdi",
+    "connect_port": "- piiiddi",
+    "set_routes": "- piipi",
+    "set_link_states": "- pipi",
+    "set_lead": "- pid",
+    "inject": "- pidpi",
+    "deliver": "- pidpi",
+    "take_samples": "i pp",
+    "take_flag_changes": "i pp",
+    "take_serial": "i pip",
+    "take_udp": "i pip",
+}
+
+
+def flag(flags: Any, name: str) -> Any:
+    """One field of a word of `FLAGS`, or of an array of them."""
+    field = FLAGS[name]
+    return flags >> field.offset & (1 << field.width) - 1
+
+
+def compile_terminal(config: Config, waves: bool = False) -> Path:
+    """The harness around a `Terminal`. While the sources are unchanged, nothing is elaborated.
+
+    For `waves` the Verilog is compiled just as Amaranth emits it, and runs at half the speed.
+    """
+
+    def emit(folder: Path) -> None:
+        from tieline_gateware.terminal import Terminal
+
+        fixture = Fixture(Terminal(config))
+        verilog = (emit_verilog if waves else emit_fast_verilog)(fixture, "fixture")
+        (folder / "fixture.v").write_text(verilog, encoding="utf-8")
+
+    makers = [
+        (_FOLDER / "rtl" / f"{name}.py").read_bytes()
+        for name in ("fixture", "regroup", "statements")
+    ]
+    key: list[str | bytes] = [gateware_digest(), repr(config), repr(waves), *makers]
+    verilog = (cached("verilog", key, emit) / "fixture.v").read_text(encoding="utf-8")
+    sources = [_FOLDER / "harness.cpp", *sorted(_FOLDER.rglob("*.h"))]
+    options = ["--savable", "--trace-vcd"] if waves else ["--savable"]
+    return compile_library(verilog, "fixture", sources, options)
+
+
+@functools.cache
+def _load(path: Path) -> ctypes.CDLL:
+    library = ctypes.CDLL(str(path))
+    for name, prototype in _PROTOTYPES.items():
+        function = getattr(library, name)
+        function.restype = _TYPES[prototype[0]]
+        function.argtypes = [_TYPES[letter] for letter in prototype[2:]]
+    return library
+
+
+class World:
+    """The stations of one simulation. A deep copy is a snapshot."""
+
+    def __init__(self, path: Path, stations: int) -> None:
+        self._own(_load(path), _load(path).create(stations))
+
+    def __deepcopy__(self, memo: object) -> Self:
+        copy = object.__new__(type(self))
+        copy._own(self._library, self._library.duplicate(self._pointer))
+        return copy
+
+    def _own(self, library: ctypes.CDLL, pointer: int) -> None:
+        self._library, self._pointer = library, pointer
+        weakref.finalize(self, library.destroy, pointer).atexit = False
+
+    def advance(self, until_s: float, stride_s: float) -> None:
+        self._library.advance(self._pointer, until_s, stride_s)
+
+    def call(self, station: int, function: str, *arguments: Any) -> Any:
+        """Call a function on a station. Bytes and arrays of doubles become pointer and length."""
+        passed: list[Any] = []
+        for argument in arguments:
+            if isinstance(argument, np.ndarray):
+                table = np.ascontiguousarray(argument, dtype=np.float64)
+                passed += [table.ctypes.data_as(ctypes.c_void_p), len(table)]
+            elif isinstance(argument, bytes):
+                passed += [argument, len(argument)]
+            else:
+                passed.append(argument)
+        called: Callable[..., Any] = getattr(self._library, function)
+        return called(self._library.station(self._pointer, station), *passed)
+
+    def take(self, station: int, log: str, *which: int) -> NDArray[np.void]:
+        """What a station has logged since the last time."""
+        count = self.call(station, f"take_{log}", *which, None)
+        entries = np.empty(count, SAMPLE if log == "samples" else STAMPED)
+        if count:
+            self.call(station, f"take_{log}", *which, entries.ctypes.data)
+        return entries

@@ -1,0 +1,1 @@
+"""The RTL engine: the emitted Verilog under Verilator, clock by clock."""

@@ -1,0 +1,116 @@
+// One end of the line: a terminal on its own crystal, and the models at its pins.
+#pragma once
+
+#include "analog.h"
+#include "datagrams.h"
+#include "model.h"
+#include "serial.h"
+
+// What the pins showed as CONVST rose.
+struct Sample {
+    double t_s;
+    uint64_t flags;
+    uint32_t measured_hz;
+    int32_t asymmetry;
+    uint32_t error_bound, alignment_bound;
+    uint16_t number;
+    int16_t currents[3];
+};
+
+class Station {
+public:
+    Model model;
+    Adc adc;
+    std::vector<SerialPort> ports;  // the host's, then the links'
+    std::array<Socket, 2> sockets;  // the host's, then the peer's
+    bool unlock = false;
+    double first_edge_s = 0, period_s = 0;
+
+    std::vector<Sample> samples;
+    std::vector<Stamped> flag_changes;
+
+    // No output changes before this.
+    double next_edge_s() const { return powered ? edge_s(clock) : NEVER; }
+
+    void power(double t_s, bool on) {
+        // Without power the links idle, and the flags are low.
+        const uint32_t idle = CS_N | SCLK | 0b111 * FIRST_TX;
+        if (powered) on_outputs(edge_s(clock), idle);
+        powered = on;
+        if (!on) return;
+        model.power_up();
+        adc.power_up();
+        ports[0].receiver.forget_injected();
+        for (Socket& socket : sockets) socket.forget_waiting();
+        clock = std::max(clock, int64_t((t_s - first_edge_s) / period_s) + 1);
+    }
+
+    // Takes the clock edges up to `limit_s`. Inputs are only looked at when one is due to change.
+    void run(double limit_s) {
+        for (double t_s; (t_s = next_edge_s()) <= limit_s;) {
+            const double steady_s = std::min(limit_s, drive_inputs(t_s)) - t_s;
+            const int64_t most = std::ceil(std::max(0.0, steady_s) / period_s - 0.01);
+            clock += model.run(most, watched, t_s, period_s);
+            if (model->watched != watched) on_outputs(edge_s(clock - 1), model->watched);
+        }
+    }
+
+    // Brings the logs up to `t_s`, and lets go of what arrived while there was no power.
+    void finish(double t_s) {
+        for (SerialPort& port : ports) {
+            port.tap.catch_up(t_s);
+            if (!powered) port.receiver.catch_up(t_s);
+        }
+        model.flush();
+    }
+
+private:
+    double edge_s(int64_t index) const { return first_edge_s + index * period_s; }
+
+    // Returns when an input next changes.
+    double drive_inputs(double t_s) {
+        adc.catch_up(t_s);
+        model->adc_busy = adc.busy();
+        model->adc_data = adc.data();
+        double next_s = adc.next_s();
+
+        uint8_t rx = 0;
+        for (size_t k = 0; k < ports.size(); k++) {
+            Receiver& receiver = ports[k].receiver;
+            if (receiver.next_s() < t_s) receiver.catch_up(t_s);
+            rx |= receiver.level() << k;
+            next_s = std::min(next_s, receiver.next_s());
+        }
+        model->rx = rx;
+
+        model->udp_in = sockets[0].inputs(t_s) | sockets[1].inputs(t_s) << 16;
+        model->unlock = unlock;
+        return std::min({next_s, sockets[0].next_s(), sockets[1].next_s()});
+    }
+
+    void on_outputs(double t_s, uint32_t now) {
+        const uint32_t changed = now ^ watched, rose = changed & now, fell = changed & ~now;
+        const uint32_t flags = now >> FLAGS_SHIFT;
+        watched = now & ~UDP_MOVED;  // which counts in every clock that it is high
+
+        if (changed & ADC_RESET) adc.on_reset(t_s, now & ADC_RESET);
+        if (rose & CONVST) {
+            const auto counts = adc.on_convst(t_s);
+            samples.push_back({t_s, flags, model->measured_hz, int32_t(model->asymmetry),
+                               model->error_bound, model->alignment_bound, model->sample_number,
+                               {counts[0], counts[1], counts[2]}});
+        }
+        if (fell & CS_N) adc.on_select();
+        else if (rose & SCLK && !(now & CS_N)) adc.on_sclk_rise();
+
+        for (size_t k = 0; k < ports.size(); k++)
+            if (changed & FIRST_TX << k) ports[k].on_tx(t_s, now & FIRST_TX << k);
+        if (now & UDP_MOVED)
+            for (size_t k = 0; k < sockets.size(); k++) sockets[k].on_outputs(t_s, model->udp_out >> 16 * k);
+        if (changed >> FLAGS_SHIFT) flag_changes.push_back({t_s, flags});
+    }
+
+    bool powered = false;
+    int64_t clock = 0;  // the number of the next edge
+    uint32_t watched = CS_N | SCLK | 0b111 * FIRST_TX;
+};

@@ -1,0 +1,145 @@
+"""The currents and voltages that a scenario's line brings to its terminals."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tieline_gateware.formats import PHASES
+
+from ..scenario import Scenario
+from ..scenario.events import Fault, LoadChange, OpenCt
+from .grid import Floats, Grid
+
+#: Times, to the instantaneous Ia, Ib, Ic, Va, Vb and Vc in pu: [terminal, channel, time].
+Source = Callable[[Floats], Floats]
+
+#: For each wiring, the phase that reaches each of the inputs a, b and c, and its sign.
+_WIRINGS = {
+    "normal": ([0, 1, 2], 1),
+    "reversed": ([0, 1, 2], -1),
+    "rolled": ([2, 0, 1], 1),
+    "swapped": ([0, 2, 1], 1),
+}
+
+
+class Line:
+    """A `Source`. It is a function of time alone: a trip opens no breaker."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self.grid = Grid(scenario)
+        order = 1 if scenario.setting("phase_rotation") == "abc" else -1
+        self._phase_rad = -order * 2 * np.pi / 3 * np.arange(3, dtype=np.float64)
+        self.faults = [
+            FaultCurrents(fault, self.grid, self._phase_rad) for fault in scenario.events_of(Fault)
+        ]
+
+    def __call__(self, t_s: Floats) -> Floats:
+        scenario, line = self._scenario, self._scenario.line
+        angle_rad = self.grid.angle_rad(t_s)
+        wave, slope = self._unit_waves(angle_rad)
+        peak = math.sqrt(2) * self.grid.envelope(t_s) * (t_s >= line.energised_s)
+
+        share_pu = line.charging_pu / len(scenario.terminals) * (line.voltage_pu or 1)
+        charging = share_pu * self.grid.frequency_hz(t_s) / scenario.setting("nominal_hz") * slope
+        currents = peak * (self._loads_pu(t_s)[:, None] * wave + charging).real
+        for fault in self.faults:
+            fault.add_to(currents, t_s, angle_rad)
+
+        for event in scenario.events_of(OpenCt):
+            for phase in map(PHASES.index, event.phases):
+                currents[event.terminal - 1, phase, (event.at_s <= t_s) & (t_s < event.until_s)] = 0
+        channels = np.empty((len(scenario.terminals), 6, len(t_s)))
+        for k, terminal in enumerate(scenario.terminals):
+            phases, sign = _WIRINGS[terminal.wiring]
+            channels[k, :3] = sign * currents[k, phases]
+        channels[:, 3:] = line.voltage_pu * peak * wave.real
+        return channels
+
+    def load_phasors_pu(self, t_s: float) -> NDArray[np.complex128]:
+        """The load's positive sequence, against phase a's voltage: [terminal, phase]."""
+        return self._loads_pu(np.array([t_s])) * np.exp(1j * self._phase_rad)
+
+    def _unit_waves(self, angle_rad: Floats) -> tuple[NDArray[np.complex128], ...]:
+        """Each phase of the distorted, unbalanced set, and its derivative by the angle."""
+        line = self._scenario.line
+        turning, phases = np.exp(1j * angle_rad), np.exp(1j * self._phase_rad)[:, None]
+        wave = turning * (phases + line.unbalance / phases)
+        slope = 1j * wave
+        for order, ratio in line.harmonics.items():
+            harmonic = ratio * turning**order * phases**order
+            wave, slope = wave + harmonic, slope + 1j * order * harmonic
+        return wave, slope
+
+    def _loads_pu(self, t_s: Floats) -> NDArray[np.complex128]:
+        """The phasor of the load into the line: [terminal, time]."""
+        through_pu = np.full(len(t_s), self._scenario.line.load_pu)
+        for change in self._scenario.events_of(LoadChange):
+            since_s = t_s - change.at_s
+            done = np.clip(since_s / change.ramp_s, 0, 1) if change.ramp_s else since_s >= 0
+            through_pu += (change.load_pu - through_pu) * done
+        loads = np.outer([1, -1, 0][: len(self._scenario.terminals)], through_pu).astype(complex)
+        for load, terminal in zip(loads, self._scenario.terminals, strict=True):
+            if terminal.current_pu is not None:
+                rms, degrees = terminal.current_pu
+                load[:] = rms * np.exp(1j * np.radians(degrees))
+        return loads
+
+
+class FaultCurrents:
+    """What one fault adds to each phase at each terminal.
+
+        i(t) = √2·Re(I·e^(jθ(t))) − √2·Re(I·e^(jθ(t₀)))·e^(−(t − t₀)/τ),   τ = (X/R) / ω
+
+    so that it starts from zero. I lags its driving voltage by atan(X/R): the voltage between two
+    phases that are not grounded, and otherwise each phase's own. Each current ends at its first
+    zero after the fault's duration, as in a breaker.
+    """
+
+    def __init__(self, fault: Fault, grid: Grid, phase_rad: Floats) -> None:
+        self.fault = fault
+        phases = [PHASES.index(name) for name in fault.phases]
+        driving = np.zeros(3, complex)
+        driving[phases] = np.exp(1j * phase_rad[phases])
+        if len(phases) == 2 and not fault.ground:
+            between = driving[phases[0]] - driving[phases[1]]
+            driving[phases] = np.array([between, -between]) / abs(between)
+
+        self.inception_s = fault.at_s
+        if fault.inception_deg is not None:
+            as_cosine_rad = math.radians(fault.inception_deg - 90) - np.angle(driving[phases[0]])
+            self.inception_s = grid.next_time_at(as_cosine_rad, fault.at_s)
+
+        lag = np.exp(-1j * math.atan(fault.x_over_r))
+        self.phasors_pu = np.outer(fault.infeeds_pu(), driving) * lag  # [terminal, phase]
+        self._peaks = math.sqrt(2) * self.phasors_pu
+        self._offsets = -(self._peaks * np.exp(1j * grid.angle_rad(self.inception_s))).real
+        omega = 2 * np.pi * float(grid.frequency_hz(self.inception_s))
+        self._decay_s = max(fault.x_over_r, 1e-6) / omega
+
+        self._ends_s = np.full(self._peaks.shape, np.inf)
+        if fault.duration_s is not None:
+            t_s = self.inception_s + fault.duration_s + np.linspace(0, 3 * np.pi / omega, 2000)
+            negative = self._uncleared(t_s, grid.angle_rad(t_s)) < 0
+            self._ends_s = t_s[np.argmax(negative != negative[..., :1], axis=-1)]
+
+    @property
+    def cleared_s(self) -> float:
+        """When the last current ends."""
+        return float(self._ends_s.max())
+
+    def add_to(self, currents: Floats, t_s: Floats, angle_rad: Floats) -> None:
+        if t_s.max() < self.inception_s or t_s.min() >= self.cleared_s:
+            return
+        flowing = (self.inception_s <= t_s) & (t_s < self._ends_s[..., None])
+        added = self._uncleared(t_s, angle_rad) * flowing
+        if self.fault.zone == "external":  # exactly what enters leaves, while it clears too
+            added[np.argmax(abs(self._peaks).sum(axis=1))] -= added.sum(axis=0)
+        currents += added
+
+    def _uncleared(self, t_s: Floats, angle_rad: Floats) -> Floats:
+        decay = np.exp(-np.maximum(t_s - self.inception_s, 0) / self._decay_s)
+        alternating = (self._peaks[..., None] * np.exp(1j * angle_rad)).real
+        return alternating + self._offsets[..., None] * decay

@@ -1,0 +1,252 @@
+"""Measures a run as it goes, in true time, and keeps a bounded history of it."""
+
+import copy
+import math
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations, permutations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tieline_gateware.formats import (
+    COUNTS_PER_PU_CURRENT,
+    MICROSECOND,
+    MILLISECOND,
+    MIN_CLOCK_HZ,
+    SAMPLE_NUMBER_BITS,
+    SAMPLES_PER_CYCLE,
+)
+from tieline_gateware.wire.frames import FRAME_BYTES
+from tieline_gateware.wire.registers import Q16
+
+from ..engines.library import SAMPLE, STAMPED, flag
+from ..plant.grid import Floats
+from ..scenario import Scenario
+from .result import FRAME, PIN_CHANGE, History, row_type
+
+Entries = NDArray[np.void]
+
+#: A row is taken at this sample of terminal 1's cycle, when `measured_hz` is fresh.
+_ROW_SAMPLE = 12
+_LONGEST_CYCLE_S = 1.1 / MIN_CLOCK_HZ
+#: A terminal that takes no sample for this long is not running.
+_STOPPED_S = 1.5e-3
+#: Every sample and frame is kept for the first seconds of a run, and after that only around events
+#: and trips, up to a limit.
+_ALL_DETAIL_S, _AROUND_S, _MOST_DETAIL_S = 20.0, 0.3, 40.0
+
+
+@dataclass(frozen=True)
+class _Detail:
+    from_s: float
+    to_s: float
+    samples: Sequence[Entries]
+    frames: Mapping[tuple[int, int], Entries]
+
+
+def lags_s(own: Entries, other: Entries) -> tuple[Floats, NDArray[np.bool_]]:
+    """How much later the other terminal took the sample of each number, and if it was locked.
+
+    NaN where it was not running. Beyond half a cycle, its samples are counted off at their
+    present spacing.
+    """
+    if len(other) < 2:
+        return np.full(len(own), np.nan), np.zeros(len(own), bool)
+    t_s, numbers, half = other["t_s"], other["number"].astype(int), 2 ** (SAMPLE_NUMBER_BITS - 1)
+    after = np.clip(np.searchsorted(t_s, own["t_s"]), 1, len(other) - 1)
+    before = after - 1
+    spacing_s = t_s[after] - t_s[before]
+    running = (t_s[before] <= own["t_s"]) & (own["t_s"] <= t_s[after]) & (spacing_s < _STOPPED_S)
+
+    nearest = np.where(own["t_s"] - t_s[before] < spacing_s / 2, before, after)
+    behind = (own["number"] - numbers[nearest] + half) % (2 * half) - half
+    same = np.clip(nearest + behind, 0, len(other) - 1)
+    seen = (abs(behind) <= SAMPLES_PER_CYCLE // 2) & (numbers[same] == own["number"])
+    usual_s = np.median(np.diff(t_s)[np.maximum(before - np.arange(3)[:, None], 0)], axis=0)
+    taken_s = np.where(seen, t_s[same], t_s[nearest] + behind * usual_s)
+    locked = flag(other["flags"][before] & other["flags"][after], "locked") == 1
+    return np.where(running, taken_s - own["t_s"], np.nan), locked
+
+
+class Monitor:
+    """Sync error is positive when the terminal with the lower number samples first."""
+
+    def __init__(self, scenario: Scenario, begin_s: float) -> None:
+        count = len(scenario.terminals)
+        self._cycle_s = 1 / scenario.setting("nominal_hz")
+        self._begin_s = self._now_s = self._row_s = begin_s
+        self._row_type = row_type(count)
+        self._rows = [np.empty(0, self._row_type)]
+        self._samples = [np.empty(0, SAMPLE)] * count  # since shortly before the last row
+
+        self._pin_changes = [np.empty(0, PIN_CHANGE)]
+        self._locked = [False] * count
+        self._lock_s: float | None = None
+        self._max_us = self._locked_max_us = math.nan
+        self._squares_us2, self._measured = 0.0, 0
+
+        self._unframed = {pair: np.empty(0, STAMPED) for pair in permutations(scenario.numbers, 2)}
+        self._notable_s: set[float] = set()
+        self._recent: deque[_Detail] = deque()
+        self._kept: list[_Detail] = []
+        self._kept_s = 0.0
+
+    def watch(self, times_s: Iterable[float]) -> None:
+        """Keep the detail around these times."""
+        self._notable_s.update(times_s)
+
+    def absorb(
+        self,
+        now_s: float,
+        changes: Sequence[Entries],
+        samples: Sequence[Entries],
+        sent: Mapping[tuple[int, int], Entries],
+    ) -> None:
+        """Take in each terminal's logs, and those of the links by sender and receiver."""
+        self._note_pins(changes)
+        frames = {pair: self._frame(pair, more) for pair, more in sent.items()}
+        self._keep(_Detail(self._now_s, now_s, samples, frames))
+        self._now_s = now_s
+        self._samples = [np.concatenate(both) for both in zip(self._samples, samples, strict=True)]
+        # A sample's partner may come half a cycle after it.
+        if now_s > self._row_s + 2 * _LONGEST_CYCLE_S:
+            self._make_rows(now_s - _LONGEST_CYCLE_S / 2)
+
+    def history(self) -> History:
+        """Everything up to now. The monitor itself can go on."""
+        whole = copy.copy(self)
+        whole._rows = list(self._rows)
+        whole._make_rows(self._now_s, final=True)
+        details = [*self._kept, *self._recent]
+        return History(
+            rows=np.concatenate(whole._rows).view(np.recarray),
+            pin_changes=np.concatenate(self._pin_changes),
+            samples=[
+                np.concatenate([np.empty(0, SAMPLE), *(d.samples[k] for d in details)])
+                for k in range(len(self._samples))
+            ],
+            tapped={
+                pair: np.concatenate([np.empty(0, FRAME), *(d.frames[pair] for d in details)])
+                for pair in self._unframed
+            },
+            lock_s=self._lock_s,
+            sync_max_us=whole._max_us,
+            sync_rms_us=math.sqrt(whole._squares_us2 / (whole._measured or math.nan)),
+            sync_locked_max_us=whole._locked_max_us,
+        )
+
+    def _note_pins(self, changes: Sequence[Entries]) -> None:
+        merged = sorted(
+            (t_s, number, flags)
+            for number, entries in enumerate(changes, 1)
+            for t_s, flags, _ in entries.tolist()
+        )
+        for t_s, number, flags in merged:
+            self._locked[number - 1] = bool(flag(flags, "locked"))
+            if self._lock_s is None and all(self._locked):
+                self._lock_s = t_s
+            if flag(flags, "trip") and self._kept_s < _MOST_DETAIL_S:
+                self._notable_s.add(t_s)
+        if merged:
+            self._pin_changes.append(np.array(merged, PIN_CHANGE))
+
+    def _frame(self, pair: tuple[int, int], more: Entries) -> Entries:
+        """The frames that these bytes complete."""
+        sent = np.concatenate([self._unframed[pair], more])
+        starts = np.flatnonzero(sent["starts_frame"])
+        whole = np.diff(starts, append=len(sent)) == FRAME_BYTES
+        self._unframed[pair] = sent[starts[-1] :] if len(starts) and not whole[-1] else sent[:0]
+        frames = np.empty(np.count_nonzero(whole), FRAME)
+        frames["t_s"] = sent["t_s"][starts[whole]]
+        frames["bytes"] = sent["value"][starts[whole, None] + np.arange(FRAME_BYTES)]
+        return frames
+
+    def _keep(self, detail: _Detail) -> None:
+        self._recent.append(detail)
+        while self._recent[0].to_s < detail.to_s - _AROUND_S:
+            old = self._recent.popleft()
+            wanted = old.from_s < self._begin_s + _ALL_DETAIL_S or any(
+                old.from_s - _AROUND_S < t_s < old.to_s + _AROUND_S for t_s in self._notable_s
+            )
+            if wanted and self._kept_s < _MOST_DETAIL_S:
+                self._kept.append(old)
+                self._kept_s += old.to_s - old.from_s
+
+    def _make_rows(self, until_s: float, final: bool = False) -> None:
+        first = self._samples[0]
+        t_s = first["t_s"]
+        errors_us, all_locked = self._sync_errors_us()
+        times_s = self._row_times_s(
+            t_s[first["number"] % SAMPLES_PER_CYCLE == _ROW_SAMPLE], until_s
+        )
+
+        rows = np.zeros(len(times_s), self._row_type)
+        bounds = np.searchsorted(t_s, [self._row_s, *times_s], side="right")
+        for k, row in enumerate(rows):
+            row["t_s"] = times_s[k]
+            row["sync_error_us"] = _worst(errors_us[bounds[k] : bounds[k + 1]])
+            for terminal, samples in enumerate(self._samples):
+                _describe(row, terminal, samples)
+        self._rows.append(rows)
+
+        done = slice(bounds[0], None if final else bounds[-1])
+        self._summarise(t_s[done], abs(errors_us[done]), all_locked[done])
+        self._row_s = max([self._row_s, *times_s])
+        self._samples = [s[s["t_s"] > self._row_s - _LONGEST_CYCLE_S] for s in self._samples]
+
+    def _row_times_s(self, cycles_s: Floats, until_s: float) -> list[float]:
+        """One a cycle of terminal 1, and one a nominal cycle while that is not running."""
+        times_s = [self._row_s]
+        for cycle_s in [*cycles_s[(self._row_s < cycles_s) & (cycles_s <= until_s)], None]:
+            while (until_s if cycle_s is None else cycle_s) - times_s[-1] > _LONGEST_CYCLE_S:
+                times_s.append(times_s[-1] + self._cycle_s)
+            if cycle_s is not None:
+                times_s.append(cycle_s)
+        return times_s[1:]
+
+    def _sync_errors_us(self) -> tuple[Floats, NDArray[np.bool_]]:
+        """At each of terminal 1's samples, the worst pair's error and whether all said locked."""
+        first, *others = self._samples
+        lags, locked = zip(*(lags_s(first, other) for other in others), strict=True)
+        pairs = np.array([late - early for early, late in combinations([0.0, *lags], 2)])
+        worst = pairs[np.argmax(abs(pairs), axis=0), np.arange(len(first))]
+        return 1e6 * worst, np.all([flag(first["flags"], "locked"), *locked], axis=0)
+
+    def _summarise(self, t_s: Floats, errors_us: Floats, all_locked: NDArray[np.bool_]) -> None:
+        if self._lock_s is None:
+            return
+        counted = ~np.isnan(errors_us) & (t_s >= self._lock_s)
+        self._max_us = float(np.fmax.reduce(errors_us[counted], initial=self._max_us))
+        self._locked_max_us = float(
+            np.fmax.reduce(errors_us[counted & all_locked], initial=self._locked_max_us)
+        )
+        self._squares_us2 += float(np.sum(errors_us[counted] ** 2))
+        self._measured += int(np.count_nonzero(counted))
+
+
+def _worst(errors_us: Floats) -> float:
+    return math.nan if np.isnan(errors_us).all() else errors_us[np.nanargmax(abs(errors_us))]
+
+
+def _describe(row: np.void, terminal: int, samples: Entries) -> None:
+    """Fill in a terminal's part of a row. One that is not running leaves zeros."""
+    end = int(np.searchsorted(samples["t_s"], row["t_s"], side="right"))
+    cycle = samples[max(0, end - SAMPLES_PER_CYCLE - 1) : end]
+    stops = np.flatnonzero(np.diff(cycle["t_s"], append=row["t_s"]) > _STOPPED_S)
+    cycle = cycle[stops[-1] + 1 :] if len(stops) else cycle
+    if len(cycle) < 2:
+        return
+    last, span_s = cycle[-1], cycle["t_s"][-1] - cycle["t_s"][0]
+    values = {
+        "clock_hz": (len(cycle) - 1) / SAMPLES_PER_CYCLE / span_s,
+        "measured_hz": last["measured_hz"] / Q16,
+        "asymmetry_ms": last["asymmetry"] / MILLISECOND,
+        "error_bound_us": last["error_bound"] / MICROSECOND,
+        "alignment_bound_us": last["alignment_bound"] / MICROSECOND,
+        "peak_pu": abs(cycle["currents"].astype(int)).max() / COUNTS_PER_PU_CURRENT,
+        **{name: flag(last["flags"], name) for name in ("locked", "armed", "source")},
+    }
+    for name, value in values.items():
+        row[name][terminal] = value
