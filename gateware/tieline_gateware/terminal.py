@@ -57,9 +57,9 @@ class Terminal(wiring.Component):
     def __init__(self, config: Config | None = None, ram: wiring.Component | None = None) -> None:
         self.config = config = config or Config()
         self.ram = ram or GenericRAM()
-        self._adc = AD7606(config.clock_hz)
-        self._dft = DFT()
-        self._angles = DeviationMultiplier(DIRECTION_BITS), Atan2(CORDIC_BITS)
+        self.converter = AD7606(config.clock_hz)
+        self.dft = DFT()
+        self.angles = DeviationMultiplier(DIRECTION_BITS), Atan2(CORDIC_BITS)
         self._link_ports = [FramePort() for _ in range(config.links)]
         hosts = 0 if config.clock_only else 1 + config.network
         self._host_ports = [FramePort() for _ in range(hosts)]
@@ -67,7 +67,7 @@ class Terminal(wiring.Component):
         with Program(reserved=VARIABLES) as program:
             links = [Mailbox(f"link{i}", port) for i, port in enumerate(self._link_ports)]
             host = [Mailbox(f"host{i}", port) for i, port in enumerate(self._host_ports)]
-            relay = Relay(config, self._adc, self._dft, AngleMeter(*self._angles), links, host)
+            relay = Relay(config, self.converter, self.dft, AngleMeter(*self.angles), links, host)
             with program.setup():
                 relay.set_up()
             with program.each_pass():
@@ -87,8 +87,8 @@ class Terminal(wiring.Component):
                 m.submodules[f"{kind}{index}_frames"] = port
                 m.d.comb += port.now.eq(time.now)
                 connect_mailbox(m, ports, f"{kind}{index}", port)
-        connect_dft(m, ports, self._dft)
-        connect_angles(m, ports, *self._angles)
+        connect_dft(m, ports, self.dft)
+        connect_angles(m, ports, *self.angles)
         self._connect_sampling(m, ports, time.now)
         self._connect_links(m, ports)
         self._connect_host(m, ports)
@@ -97,7 +97,7 @@ class Terminal(wiring.Component):
 
     def _connect_sampling(self, m: Module, ports: Any, now: Signal) -> None:
         m.submodules.nco = nco = SampleNCO(self.config.clock_hz)
-        m.submodules.adc = adc = self._adc
+        m.submodules.adc = adc = self.converter
         connect(m, adc.pins, flipped(self.adc))
         m.d.comb += [
             nco.period.eq(ports.period),

@@ -19,7 +19,8 @@ from tieline_gateware.wire.frames import FRAME_BYTES
 from tieline_gateware.wire.protocol import DATA_WORDS, HOST_BIT_RATE, Command
 from tieline_gateware.wire.registers import STATUS, Block
 
-from .engines.library import World, compile_terminal
+from .engines.build import Engine, compile_terminal
+from .engines.library import World
 from .plant.line import Line, Source
 from .results import Frame, Result
 from .results.monitor import Monitor
@@ -32,7 +33,7 @@ WAVEFORM_STEP_S = 20e-6
 _COUNTS_PER_PU = np.repeat([COUNTS_PER_PU_CURRENT, COUNTS_PER_PU_VOLTAGE], 3)
 #: A saturated core's reactance, as a fraction of the rated burden.
 _SATURATED_REACTANCE = 0.1
-_CHUNK_S = 0.1
+_CHUNK_S = 0.25
 #: How far a terminal's thread runs between talks with the others. Below the least, talk would
 #: cost more than threads gain.
 _LEAST_STRIDE_S, _MOST_STRIDE_S = 50e-6, 2e-3
@@ -63,7 +64,7 @@ class Simulation:
 
     `source` replaces the scenario's line. The run begins at the true time `begin_s`, from which
     the scenario's times count; all other times are true times. Without `record`, no history is
-    kept.
+    kept. The `fast` engine runs the terminals' program without simulating their logic.
 
     What happens depends on the scenario alone: not on threads, forks or the size of the steps.
     """
@@ -78,13 +79,15 @@ class Simulation:
         threads: bool = True,
         waves: Waves | None = None,
         record: bool = True,
+        engine: Engine = "rtl",
     ) -> None:
+        self.engine = engine
         self._source = source or Line(scenario)
         self._config = config or default_config(scenario)
-        library = compile_terminal(self._config, waves is not None)
+        library = compile_terminal(self._config, waves is not None, engine)
         self._world = World(library, len(scenario.terminals))
         self._begin_s, self._elapsed_s, self._wall_s = begin_s, 0.0, 0.0
-        self._threads = threads and usable_cores() > 1
+        self._threads = threads and engine == "rtl" and usable_cores() > 1
         self._monitor = Monitor(scenario, begin_s) if record else None
         self._power_changes_done = dict.fromkeys(scenario.numbers, 0)
         self.terminals = [Station(self._world, number, begin_s) for number in scenario.numbers]
@@ -139,6 +142,7 @@ class Simulation:
             self._elapsed_s,
             self._wall_s,
             [status.get(number) for number in self.scenario.numbers],
+            self.engine,
         )
 
     def read_block(self, number: int, block: Block) -> dict[str, Any]:
@@ -232,7 +236,8 @@ class Simulation:
         t_s = np.arange(first, last + 1, dtype=np.float64) * WAVEFORM_STEP_S
         waveforms = self._source(t_s if isinstance(self._source, Line) else t_s + self._begin_s)
         for station, channels in zip(self.terminals, waveforms, strict=True):
-            station.call("extend_waveforms", first, channels.T * _COUNTS_PER_PU)
+            counts = np.ascontiguousarray(channels * _COUNTS_PER_PU[:, None])
+            station.call("extend_waveforms", first, counts.ctypes.data, len(t_s))
 
         self._world.advance(until_s, self._look_ahead(until_s))
         self._elapsed_s = until_s
@@ -298,8 +303,11 @@ def simulate(
     progress: Callable[[float], None] | None = None,
     threads: bool = True,
     waves: Waves | None = None,
+    engine: Engine = "rtl",
 ) -> Result:
     """Run a scenario to its end. The options are those of `Simulation`."""
-    simulation = Simulation(scenario, source=source, begin_s=begin_s, threads=threads, waves=waves)
+    simulation = Simulation(
+        scenario, source=source, begin_s=begin_s, threads=threads, waves=waves, engine=engine
+    )
     simulation.advance(scenario.duration_s, progress)
     return simulation.result()

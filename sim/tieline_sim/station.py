@@ -17,8 +17,8 @@ from .plant.grid import Floats
 # A terminal listens from 2 ms after power-up, takes a request every fourth sample, and is deaf
 # for 2 ms after a change that restarts it.
 _FIRST_REQUEST_S = 3e-3
-_REQUEST_SPACING_S = 1.7e-3
-_SET_UP_S = 20e-3
+_REQUEST_SPACING_S = 1.1e-3
+_SET_UP_S = 17e-3
 
 
 class Datagram(NamedTuple):
@@ -63,6 +63,11 @@ class Station:
     def pins(self) -> Pins:
         trip, locked, armed, testing, source, alarms = (flag(self._flags, n) for n in Pins._fields)
         return Pins(trip, bool(locked), bool(armed), bool(testing), Source(source), Alarm(alarms))
+
+    @property
+    def ram(self) -> NDArray[np.uint32]:
+        """A copy of the datapath's RAM."""
+        return self._world.ram(self.number - 1).copy()
 
     def set_unlock(self, held: bool) -> None:
         self.call("set_unlock", held)

@@ -25,7 +25,7 @@ _TRUNCATION_RAD = 0.25 * MAX_ERROR_RAD
 _PASSES = 1 + math.ceil(-math.log2(_RESIDUAL_RAD))
 
 #: Once the angle is down to θ, x may stand still. That takes tan θ for θ, and costs under θ³/2.
-_X_PASSES = 1 + math.ceil(-math.log2(2 * _FROZEN_X_RAD) / 3)
+X_PASSES = 1 + math.ceil(-math.log2(2 * _FROZEN_X_RAD) / 3)
 
 _PASS_TURNS = [math.atan(2**-i) / math.tau for i in range(_PASSES)]
 
@@ -41,7 +41,13 @@ def _angle_table(bits: int) -> tuple[int, list[int], float]:
 _ANGLE_BITS = next(bits for bits in itertools.count(1) if _angle_table(bits)[2] <= _TABLE_RAD)
 
 
-def _guard_bits(width: int) -> int:
+def angle_table() -> tuple[int, list[int]]:
+    """The angle of all passes clockwise and what reversing each adds, as the output has them."""
+    all_clockwise, table, _ = _angle_table(_ANGLE_BITS)
+    return all_clockwise << 32 - _ANGLE_BITS, [entry << 32 - _ANGLE_BITS for entry in table]
+
+
+def guard_bits(width: int) -> int:
     """Pass i > 0 cuts up to one bit from x, which turns the vector by 2^−i / its length."""
     shortest = MIN_MAGNITUDE * 2 ** (width - 1) * math.hypot(1, 1) * math.hypot(1, 1 / 2)
     return max(1, math.ceil(-math.log2(_TRUNCATION_RAD * shortest)))
@@ -85,11 +91,11 @@ class Atan2(wiring.Component):
     def elaborate(self, platform: Any) -> Elaboratable:
         m = Module()
         vector = self.i.payload
-        guard_bits = _guard_bits(self._width)
+        guard = guard_bits(self._width)
         all_clockwise, table, _ = _angle_table(_ANGLE_BITS)
 
         # The vector grows to 1.65·√2 of full scale, and |Y| ≤ 2x.
-        x = Signal(self._width + guard_bits + 1)
+        x = Signal(self._width + guard + 1)
         y = Signal(signed(len(x) + 2))
         angle = Signal(signed(_ANGLE_BITS), init=all_clockwise)
 
@@ -100,10 +106,10 @@ class Atan2(wiring.Component):
         left, below = vector.re[-1], y[-1]
         m.d.comb += [self.i.ready.eq(loading), self.o.payload.eq(angle << 32 - _ANGLE_BITS)]
 
-        x_terms = [vector.re.shift_left(guard_bits)]
-        x_terms += [y.shift_right(2 * i) for i in range(_X_PASSES)]
+        x_terms = [vector.re.shift_left(guard)]
+        x_terms += [y.shift_right(2 * i) for i in range(X_PASSES)]
         x_term = Array(x_terms)[step[: (len(x_terms) - 1).bit_length()]]
-        y_term = Mux(loading, vector.im.shift_left(guard_bits - 1), x)
+        y_term = Mux(loading, vector.im.shift_left(guard - 1), x)
         angle_term = Array([2 ** (_ANGLE_BITS - 1), *table])[step]
         turn_back = Mux(loading, left, ~below)
 

@@ -41,8 +41,8 @@ class AD7606(wiring.Component):
         def clocks(time_us: int) -> int:
             return math.ceil(time_us * clock_hz / 1e6)
 
-        self._rise_clocks = clocks(BUSY_RISE_TIMEOUT_US)
-        self._fall_clocks = clocks(BUSY_FALL_TIMEOUT_US)
+        self.rise_clocks = clocks(BUSY_RISE_TIMEOUT_US)
+        self.fall_clocks = clocks(BUSY_FALL_TIMEOUT_US)
         # These three are rounded up to powers of two, which are cheap to count to.
         self._reset_log2 = ceil_log2(clocks(RESET_US))
         self._wake_log2 = ceil_log2(2**self._reset_log2 + clocks(WAKE_US) + 1)
@@ -57,6 +57,11 @@ class AD7606(wiring.Component):
         )
 
     @property
+    def wake_clocks(self) -> int:
+        """From the start of a reset until the first conversion may begin."""
+        return 1 << self._wake_log2
+
+    @property
     def latency(self) -> int:
         """Clocks from the taking of one sample to the offer of the next."""
         return 1 + (SAMPLE_BITS << self._sclk_log2)
@@ -64,7 +69,7 @@ class AD7606(wiring.Component):
     @property
     def conversion_latency(self) -> int:
         """The most clocks from `start` to the offer of the first sample."""
-        return 1 + self._fall_clocks + self.latency
+        return 1 + self.fall_clocks + self.latency
 
     def elaborate(self, platform: Any) -> Elaboratable:
         m = Module()
@@ -79,7 +84,7 @@ class AD7606(wiring.Component):
             m.d.sync += since_reset.eq(since_reset + 1)
         m.d.sync += pins.reset.eq(since_reset[self._reset_log2 :] == 0)
 
-        timer = Signal(range(max(self._fall_clocks + 1, self.latency - 1)))
+        timer = Signal(range(max(self.fall_clocks + 1, self.latency - 1)))
         phase = Signal(range(len(PHASES)))
         converted = Signal()
 
@@ -109,7 +114,7 @@ class AD7606(wiring.Component):
                     read(good=False)
                 with m.Elif(busy):
                     m.next = "AWAIT_FALL"
-                with m.Elif(timer == self._rise_clocks):
+                with m.Elif(timer == self.rise_clocks):
                     give_up()
                 abandon_on_start()
 
@@ -117,7 +122,7 @@ class AD7606(wiring.Component):
                 with m.If(~busy):
                     m.d.sync += self.fault.eq(0)
                     read(good=True)
-                with m.Elif(timer == self._fall_clocks):
+                with m.Elif(timer == self.fall_clocks):
                     give_up()
                 abandon_on_start()
 

@@ -1,1 +1,1 @@
-"""The compiled half of the simulator: the terminals, and what happens at their pins each clock."""
+"""The compiled half of the simulator: two engines for a terminal, and the models at its pins."""

@@ -39,15 +39,17 @@ public:
     std::array<CurrentTransformer, 3> transformers;
 
     // Takes those of the points from number `first` on that are new, and forgets the earlier ones.
-    void extend(int64_t first, const Point* more, int64_t count) {
-        if (points.empty()) first_point = first;
-        for (int64_t i = first_point + int64_t(points.size()) - first; i < count; i++) {
-            Point point = more[i];
+    // They come as six rows of `count`.
+    void extend(int64_t first, const double* rows, int64_t count) {
+        const int64_t old = std::clamp<int64_t>(first - first_point, 0, points.size());
+        points.erase(points.begin(), points.begin() + old);
+        first_point = first;
+        for (int64_t i = points.size(); i < count; i++) {
+            Point& point = points.emplace_back();
+            for (int k = 0; k < 6; k++) point[k] = rows[k * count + i];
             for (int phase = 0; phase < 3; phase++)
                 point[phase] = transformers[phase].secondary((first + i) * step_s, point[phase], step_s);
-            points.push_back(point);
         }
-        for (; first_point < first; first_point++) points.pop_front();
     }
 
     Point at(double t_s) const {
@@ -61,13 +63,14 @@ public:
 
 private:
     int64_t first_point = 0;
-    std::deque<Point> points;
+    std::vector<Point> points;
 };
 
 // An AD7606 in serial mode, with channels 1 to 4 on DOUTA and 5 to 8 on DOUTB.
 class Adc {
 public:
     enum Health { GOOD, BUSY_STUCK_LOW, BUSY_STUCK_HIGH };
+    static constexpr double CONVERSION_S = 4e-6;
 
     Waveforms inputs;
     Random random;
@@ -93,12 +96,17 @@ public:
         done_s = NEVER;
     }
 
-    // Returns the counts at the inputs, whether or not the part is ready to convert them.
-    std::array<int16_t, 6> on_convst(double t_s) {
+    std::array<int16_t, 6> counts_at(double t_s) {
         const Waveforms::Point point = inputs.at(t_s);
         std::array<int16_t, 6> counts;
         for (size_t k = 0; k < counts.size(); k++)
             counts[k] = std::lround(std::clamp(point[k] + noise_lsb * random.normal(), -32768.0, 32767.0));
+        return counts;
+    }
+
+    // Returns the counts at the inputs, whether or not the part is ready to convert them.
+    std::array<int16_t, 6> on_convst(double t_s) {
+        const std::array<int16_t, 6> counts = counts_at(t_s);
         if (t_s >= awake_s && done_s == NEVER) {
             converting = {0, 0};
             for (size_t k = 0; k < counts.size(); k++)
@@ -114,7 +122,7 @@ public:
     }
 
 private:
-    static constexpr double RESET_PULSE_S = 3e-6, WAKING_S = 253e-6, CONVERSION_S = 4e-6;
+    static constexpr double RESET_PULSE_S = 3e-6, WAKING_S = 253e-6;
 
     double reset_s = 0, awake_s = NEVER, done_s = NEVER;
     std::array<uint64_t, 2> converting{}, results{}, shifting{};

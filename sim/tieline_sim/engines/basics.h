@@ -9,6 +9,7 @@
 #include <vector>
 
 constexpr double NEVER = std::numeric_limits<double>::infinity();
+constexpr int64_t NEVER_CLOCK = int64_t(1) << 62;
 
 // SplitMix64. The standard library's distributions differ between compilers, and results must not.
 class Random {

@@ -4,7 +4,9 @@
 // the peer has yet to send can arrive sooner. So results do not depend on how the work is divided.
 #include <condition_variable>
 #include <mutex>
+#include <string>
 #include <thread>
+#include <utility>
 
 #include "station.h"
 
@@ -38,7 +40,7 @@ public:
             if (port.peer < 0) continue;
             for (const Edge& edge : inboxes[k][p]) port.receiver.far.push(edge);
             inboxes[k][p].clear();
-            horizon_s = std::min(horizon_s, reached_s[port.peer] + port.lead_s);
+            horizon_s = std::min(horizon_s, reached_s[port.peer] + port.lead_s + Station::BLIND_S);
         }
         return horizon_s;
     }
@@ -125,9 +127,10 @@ EXPORT void set_crystal(Station* s, double first_edge_s, double period_s) {
     s->period_s = period_s;
 }
 EXPORT void set_power(Station* s, double t_s, int64_t on) { s->power(t_s, on); }
+EXPORT uint32_t* ram(Station* s) { return s->ram(); }
 EXPORT void set_unlock(Station* s, int64_t held) { s->unlock = held; }
 EXPORT void dump_waves(Station* s, const char* path, int64_t length, double from_s, double to_s) {
-    s->model.dump(std::string(path, length), from_s, to_s);
+    s->dump(std::string(path, length), from_s, to_s);
 }
 
 EXPORT void set_adc(Station* s, double step_s, double noise_lsb, int64_t seed) {
@@ -142,8 +145,8 @@ EXPORT void set_transformers(Station* s, double from_s, double flux, double rate
     for (CurrentTransformer& ct : s->adc.inputs.transformers)
         if (!ct.started) ct = {from_s, flux, rate, gain};
 }
-EXPORT void extend_waveforms(Station* s, int64_t first, const Waveforms::Point* points, int64_t count) {
-    s->adc.inputs.extend(first, points, count);
+EXPORT void extend_waveforms(Station* s, int64_t first, const double* channels, int64_t count) {
+    s->adc.inputs.extend(first, channels, count);
 }
 
 EXPORT void add_port(Station* s, double bit_s, int64_t frame_bytes) {

@@ -1,4 +1,4 @@
-"""Builds the harness for a `Config`, and calls it. `harness.cpp` says what the functions do."""
+"""Calls the harness. `harness.cpp` says what the functions do."""
 
 import ctypes
 import functools
@@ -10,12 +10,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from tieline_gateware.pins import Config
+from tieline_gateware.pins import RAM_ADDRESS_BITS
 
-from ..toolchain import cached, gateware_digest
-from .rtl.fixture import FLAGS, Fixture
-from .rtl.regroup import emit_fast_verilog
-from .rtl.verilator import compile_library, emit_verilog
+from .build import compile_terminal
+from .flags import flag
+
+__all__ = ["SAMPLE", "STAMPED", "World", "compile_terminal", "flag"]
 
 #: The entries of the harness's logs.
 STAMPED = np.dtype([("t_s", "f8"), ("value", "u4"), ("starts_frame", "u4")])
@@ -32,7 +32,6 @@ SAMPLE = np.dtype(
     ]
 )
 
-_FOLDER = Path(__file__).parent
 _TYPES = {"p": ctypes.c_void_p, "i": ctypes.c_int64, "d": ctypes.c_double, "-": None}
 #: The result and then the arguments of each function: pointer, integer or double.
 _PROTOTYPES = {
@@ -43,6 +42,7 @@ _PROTOTYPES = {
     "advance": "- pdd",
     "set_crystal": "- pdd",
     "set_power": "- pdi",
+    "ram": "p p",
     "set_unlock": "- pi",
     "dump_waves": "- ppidd",
     "set_adc": "- pddi",
@@ -61,36 +61,6 @@ _PROTOTYPES = {
     "take_serial": "i pip",
     "take_udp": "i pip",
 }
-
-
-def flag(flags: Any, name: str) -> Any:
-    """One field of a word of `FLAGS`, or of an array of them."""
-    field = FLAGS[name]
-    return flags >> field.offset & (1 << field.width) - 1
-
-
-def compile_terminal(config: Config, waves: bool = False) -> Path:
-    """The harness around a `Terminal`. While the sources are unchanged, nothing is elaborated.
-
-    For `waves` the Verilog is compiled just as Amaranth emits it, and runs at half the speed.
-    """
-
-    def emit(folder: Path) -> None:
-        from tieline_gateware.terminal import Terminal
-
-        fixture = Fixture(Terminal(config))
-        verilog = (emit_verilog if waves else emit_fast_verilog)(fixture, "fixture")
-        (folder / "fixture.v").write_text(verilog, encoding="utf-8")
-
-    makers = [
-        (_FOLDER / "rtl" / f"{name}.py").read_bytes()
-        for name in ("fixture", "regroup", "statements")
-    ]
-    key: list[str | bytes] = [gateware_digest(), repr(config), repr(waves), *makers]
-    verilog = (cached("verilog", key, emit) / "fixture.v").read_text(encoding="utf-8")
-    sources = [_FOLDER / "harness.cpp", *sorted(_FOLDER.rglob("*.h"))]
-    options = ["--savable", "--trace-vcd"] if waves else ["--savable"]
-    return compile_library(verilog, "fixture", sources, options)
 
 
 @functools.cache
@@ -134,6 +104,11 @@ class World:
                 passed.append(argument)
         called: Callable[..., Any] = getattr(self._library, function)
         return called(self._library.station(self._pointer, station), *passed)
+
+    def ram(self, station: int) -> NDArray[np.uint32]:
+        """The datapath's RAM itself, not a copy."""
+        words = (ctypes.c_uint32 * 2**RAM_ADDRESS_BITS).from_address(self.call(station, "ram"))
+        return np.ctypeslib.as_array(words)
 
     def take(self, station: int, log: str, *which: int) -> NDArray[np.void]:
         """What a station has logged since the last time."""

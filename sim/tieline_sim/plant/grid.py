@@ -28,13 +28,15 @@ class Grid:
     def frequency_hz(self, t_s: ArrayLike) -> Floats:
         point, since_s, slope = self._locate(t_s)
         swing_hz = self._modulation.phase_rad * self._modulation.hz
-        return self._hz[point] + slope * since_s + swing_hz * np.cos(self._beat_rad(t_s))
+        steady_hz = self._hz[point] + slope * since_s
+        return steady_hz + (swing_hz * np.cos(self._beat_rad(t_s)) if swing_hz else 0)
 
     def angle_rad(self, t_s: ArrayLike) -> Floats:
         """Of phase a's voltage, as a cosine. It does not wrap."""
         point, since_s, slope = self._locate(t_s)
         turns = self._turns[point] + (self._hz[point] + slope * since_s / 2) * since_s
-        return 2 * np.pi * turns + self._modulation.phase_rad * np.sin(self._beat_rad(t_s))
+        swing_rad = self._modulation.phase_rad
+        return 2 * np.pi * turns + (swing_rad * np.sin(self._beat_rad(t_s)) if swing_rad else 0)
 
     def envelope(self, t_s: ArrayLike) -> Floats:
         return 1 + self._modulation.amplitude * np.sin(self._beat_rad(t_s))
@@ -54,6 +56,10 @@ class Grid:
     def _locate(self, t_s: ArrayLike) -> tuple[NDArray[np.intp], Floats, Floats]:
         """The last point before each time, the time since, and the slope from it."""
         times_s = np.asarray(t_s, dtype=float)
+        span_s = times_s.min(initial=np.inf), times_s.max(initial=-np.inf)
+        ends = np.searchsorted(self._t_s, span_s, side="right") - 1
+        if ends[0] == ends[1] >= 0:  # as for nearly every piece of a run
+            return ends[0], times_s - self._t_s[ends[0]], self._slopes[ends[0]]
         point = np.maximum(np.searchsorted(self._t_s, times_s, side="right") - 1, 0)
         since_s = times_s - self._t_s[point]
         return point, since_s, np.where(since_s < 0, 0, self._slopes[point])

@@ -39,47 +39,63 @@ class Line:
     def __call__(self, t_s: Floats) -> Floats:
         scenario, line = self._scenario, self._scenario.line
         angle_rad = self.grid.angle_rad(t_s)
-        wave, slope = self._unit_waves(angle_rad)
-        peak = math.sqrt(2) * self.grid.envelope(t_s) * (t_s >= line.energised_s)
+        wave, quadrature, slope = self._unit_waves(angle_rad)
+        if line.modulation.amplitude or line.energised_s > t_s.min():
+            envelope = self.grid.envelope(t_s) * (t_s >= line.energised_s)
+            wave, quadrature, slope = wave * envelope, quadrature * envelope, slope * envelope
 
-        share_pu = line.charging_pu / len(scenario.terminals) * (line.voltage_pu or 1)
-        charging = share_pu * self.grid.frequency_hz(t_s) / scenario.setting("nominal_hz") * slope
-        currents = peak * (self._loads_pu(t_s)[:, None] * wave + charging).real
+        channels = np.empty((len(scenario.terminals), 6, len(t_s)))
+        currents, loads = channels[:, :3], self._loads_pu(t_s)[:, None]
+        np.multiply(loads.real, wave, out=currents)
+        if loads.imag.any():
+            currents += loads.imag * quadrature
+        if share_pu := line.charging_pu / len(scenario.terminals) * (line.voltage_pu or 1):
+            currents += (
+                share_pu / scenario.setting("nominal_hz") * self.grid.frequency_hz(t_s) * slope
+            )
         for fault in self.faults:
             fault.add_to(currents, t_s, angle_rad)
 
         for event in scenario.events_of(OpenCt):
             for phase in map(PHASES.index, event.phases):
                 currents[event.terminal - 1, phase, (event.at_s <= t_s) & (t_s < event.until_s)] = 0
-        channels = np.empty((len(scenario.terminals), 6, len(t_s)))
         for k, terminal in enumerate(scenario.terminals):
-            phases, sign = _WIRINGS[terminal.wiring]
-            channels[k, :3] = sign * currents[k, phases]
-        channels[:, 3:] = line.voltage_pu * peak * wave.real
+            if terminal.wiring != "normal":
+                phases, sign = _WIRINGS[terminal.wiring]
+                currents[k] = sign * currents[k, phases]
+        channels[:, 3:] = line.voltage_pu * wave
         return channels
 
     def load_phasors_pu(self, t_s: float) -> NDArray[np.complex128]:
         """The load's positive sequence, against phase a's voltage: [terminal, phase]."""
         return self._loads_pu(np.array([t_s])) * np.exp(1j * self._phase_rad)
 
-    def _unit_waves(self, angle_rad: Floats) -> tuple[NDArray[np.complex128], ...]:
-        """Each phase of the distorted, unbalanced set, and its derivative by the angle."""
-        line = self._scenario.line
-        turning, phases = np.exp(1j * angle_rad), np.exp(1j * self._phase_rad)[:, None]
-        wave = turning * (phases + line.unbalance / phases)
-        slope = 1j * wave
-        for order, ratio in line.harmonics.items():
-            harmonic = ratio * turning**order * phases**order
-            wave, slope = wave + harmonic, slope + 1j * order * harmonic
-        return wave, slope
+    def _unit_waves(self, angle_rad: Floats) -> Floats:
+        """Each phase of a distorted, unbalanced set of 1 pu: [form, phase, time].
+
+        The forms are the wave, the wave with each harmonic turned by 90°, and its derivative.
+        """
+        line, phases = self._scenario.line, np.exp(1j * self._phase_rad)
+        orders = np.array([1, *line.harmonics])
+        peaks = math.sqrt(2) * np.array([1, *line.harmonics.values()]) * phases[:, None] ** orders
+        peaks[:, 0] += math.sqrt(2) * line.unbalance / phases
+        forms = np.concatenate([peaks, 1j * peaks, 1j * orders * peaks])
+        angles_rad = np.outer(orders, angle_rad % (2 * np.pi))
+        basis = np.concatenate([np.cos(angles_rad), np.sin(angles_rad)])
+        waves = np.einsum("fo,ot->ft", np.hstack([forms.real, -forms.imag]), basis)
+        return waves.reshape(3, 3, -1)
 
     def _loads_pu(self, t_s: Floats) -> NDArray[np.complex128]:
-        """The phasor of the load into the line: [terminal, time]."""
-        through_pu = np.full(len(t_s), self._scenario.line.load_pu)
+        """The phasor of the load into the line: [terminal, time], or one time if it is steady."""
+        through_pu = np.array([self._scenario.line.load_pu])
+        first_s, last_s = t_s.min(), t_s.max()
         for change in self._scenario.events_of(LoadChange):
-            since_s = t_s - change.at_s
-            done = np.clip(since_s / change.ramp_s, 0, 1) if change.ramp_s else since_s >= 0
-            through_pu += (change.load_pu - through_pu) * done
+            if change.at_s + change.ramp_s <= first_s:
+                through_pu = np.array([change.load_pu])
+            elif change.at_s <= last_s:
+                since_s = t_s - change.at_s
+                done = np.clip(since_s / change.ramp_s, 0, 1) if change.ramp_s else since_s >= 0
+                through_pu = through_pu + (change.load_pu - through_pu) * done
         loads = np.outer([1, -1, 0][: len(self._scenario.terminals)], through_pu).astype(complex)
         for load, terminal in zip(loads, self._scenario.terminals, strict=True):
             if terminal.current_pu is not None:

@@ -64,10 +64,16 @@ def lags_s(own: Entries, other: Entries) -> tuple[Floats, NDArray[np.bool_]]:
     behind = (own["number"] - numbers[nearest] + half) % (2 * half) - half
     same = np.clip(nearest + behind, 0, len(other) - 1)
     seen = (abs(behind) <= SAMPLES_PER_CYCLE // 2) & (numbers[same] == own["number"])
-    usual_s = np.median(np.diff(t_s)[np.maximum(before - np.arange(3)[:, None], 0)], axis=0)
-    taken_s = np.where(seen, t_s[same], t_s[nearest] + behind * usual_s)
+    taken_s, unseen = t_s[same], np.flatnonzero(~seen)
+    spacings_s = np.diff(t_s)[np.maximum(before[unseen] - np.arange(3)[:, None], 0)]
+    taken_s[unseen] = t_s[nearest[unseen]] + behind[unseen] * np.sort(spacings_s, axis=0)[1]
     locked = flag(other["flags"][before] & other["flags"][after], "locked") == 1
     return np.where(running, taken_s - own["t_s"], np.nan), locked
+
+
+def _joined(parts: Sequence[Entries]) -> Entries:
+    """As `np.concatenate`, which is slow on records because it goes field by field."""
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
 
 
 class Monitor:
@@ -109,7 +115,7 @@ class Monitor:
         frames = {pair: self._frame(pair, more) for pair, more in sent.items()}
         self._keep(_Detail(self._now_s, now_s, samples, frames))
         self._now_s = now_s
-        self._samples = [np.concatenate(both) for both in zip(self._samples, samples, strict=True)]
+        self._samples = [_joined(both) for both in zip(self._samples, samples, strict=True)]
         # A sample's partner may come half a cycle after it.
         if now_s > self._row_s + 2 * _LONGEST_CYCLE_S:
             self._make_rows(now_s - _LONGEST_CYCLE_S / 2)
@@ -121,14 +127,14 @@ class Monitor:
         whole._make_rows(self._now_s, final=True)
         details = [*self._kept, *self._recent]
         return History(
-            rows=np.concatenate(whole._rows).view(np.recarray),
+            rows=_joined(whole._rows).view(np.recarray),
             pin_changes=np.concatenate(self._pin_changes),
             samples=[
-                np.concatenate([np.empty(0, SAMPLE), *(d.samples[k] for d in details)])
+                _joined([np.empty(0, SAMPLE), *(d.samples[k] for d in details)])
                 for k in range(len(self._samples))
             ],
             tapped={
-                pair: np.concatenate([np.empty(0, FRAME), *(d.frames[pair] for d in details)])
+                pair: _joined([np.empty(0, FRAME), *(d.frames[pair] for d in details)])
                 for pair in self._unframed
             },
             lock_s=self._lock_s,
@@ -154,7 +160,7 @@ class Monitor:
 
     def _frame(self, pair: tuple[int, int], more: Entries) -> Entries:
         """The frames that these bytes complete."""
-        sent = np.concatenate([self._unframed[pair], more])
+        sent = _joined([self._unframed[pair], more])
         starts = np.flatnonzero(sent["starts_frame"])
         whole = np.diff(starts, append=len(sent)) == FRAME_BYTES
         self._unframed[pair] = sent[starts[-1] :] if len(starts) and not whole[-1] else sent[:0]
@@ -184,17 +190,17 @@ class Monitor:
 
         rows = np.zeros(len(times_s), self._row_type)
         bounds = np.searchsorted(t_s, [self._row_s, *times_s], side="right")
-        for k, row in enumerate(rows):
-            row["t_s"] = times_s[k]
-            row["sync_error_us"] = _worst(errors_us[bounds[k] : bounds[k + 1]])
-            for terminal, samples in enumerate(self._samples):
-                _describe(row, terminal, samples)
+        rows["t_s"] = times_s
+        rows["sync_error_us"] = _worst(errors_us, bounds)
+        for terminal, samples in enumerate(self._samples):
+            _describe(rows, terminal, samples)
         self._rows.append(rows)
 
         done = slice(bounds[0], None if final else bounds[-1])
         self._summarise(t_s[done], abs(errors_us[done]), all_locked[done])
         self._row_s = max([self._row_s, *times_s])
-        self._samples = [s[s["t_s"] > self._row_s - _LONGEST_CYCLE_S] for s in self._samples]
+        from_s = self._row_s - _LONGEST_CYCLE_S
+        self._samples = [s[np.searchsorted(s["t_s"], from_s, "right") :] for s in self._samples]
 
     def _row_times_s(self, cycles_s: Floats, until_s: float) -> list[float]:
         """One a cycle of terminal 1, and one a nominal cycle while that is not running."""
@@ -226,27 +232,35 @@ class Monitor:
         self._measured += int(np.count_nonzero(counted))
 
 
-def _worst(errors_us: Floats) -> float:
-    return math.nan if np.isnan(errors_us).all() else errors_us[np.nanargmax(abs(errors_us))]
+def _worst(errors_us: Floats, bounds: NDArray[np.intp]) -> Floats:
+    """The largest error, with its sign, between each bound and the next."""
+    padded = np.append(errors_us, math.nan)
+    highest, lowest = (pick.reduceat(padded, bounds)[:-1] for pick in (np.fmax, np.fmin))
+    return np.where(np.diff(bounds) == 0, math.nan, np.where(highest >= -lowest, highest, lowest))
 
 
-def _describe(row: np.void, terminal: int, samples: Entries) -> None:
-    """Fill in a terminal's part of a row. One that is not running leaves zeros."""
-    end = int(np.searchsorted(samples["t_s"], row["t_s"], side="right"))
-    cycle = samples[max(0, end - SAMPLES_PER_CYCLE - 1) : end]
-    stops = np.flatnonzero(np.diff(cycle["t_s"], append=row["t_s"]) > _STOPPED_S)
-    cycle = cycle[stops[-1] + 1 :] if len(stops) else cycle
-    if len(cycle) < 2:
+def _describe(rows: Entries, terminal: int, samples: Entries) -> None:
+    """Fill in a terminal's part of the rows. One that is not running leaves zeros."""
+    if len(samples) < 2:
         return
-    last, span_s = cycle[-1], cycle["t_s"][-1] - cycle["t_s"][0]
+    t_s = samples["t_s"]
+    starts = np.flatnonzero(np.diff(t_s, prepend=-math.inf) > _STOPPED_S)
+    last = np.maximum(np.searchsorted(t_s, rows["t_s"], side="right") - 1, 0)
+    first = np.maximum(last - SAMPLES_PER_CYCLE, starts[np.searchsorted(starts, last, "right") - 1])
+    running = (first < last) & (rows["t_s"] - t_s[last] <= _STOPPED_S)
+    first, last = first[running], last[running]
+
+    newest = samples[last]
+    cycles = np.minimum(first[:, None] + np.arange(SAMPLES_PER_CYCLE + 1), last[:, None])
+    peaks = np.maximum.reduce(abs(samples["currents"].T.astype(np.int32, order="C")))
     values = {
-        "clock_hz": (len(cycle) - 1) / SAMPLES_PER_CYCLE / span_s,
-        "measured_hz": last["measured_hz"] / Q16,
-        "asymmetry_ms": last["asymmetry"] / MILLISECOND,
-        "error_bound_us": last["error_bound"] / MICROSECOND,
-        "alignment_bound_us": last["alignment_bound"] / MICROSECOND,
-        "peak_pu": abs(cycle["currents"].astype(int)).max() / COUNTS_PER_PU_CURRENT,
-        **{name: flag(last["flags"], name) for name in ("locked", "armed", "source")},
+        "clock_hz": (last - first) / SAMPLES_PER_CYCLE / (t_s[last] - t_s[first]),
+        "measured_hz": newest["measured_hz"] / Q16,
+        "asymmetry_ms": newest["asymmetry"] / MILLISECOND,
+        "error_bound_us": newest["error_bound"] / MICROSECOND,
+        "alignment_bound_us": newest["alignment_bound"] / MICROSECOND,
+        "peak_pu": peaks[cycles].max(axis=1) / COUNTS_PER_PU_CURRENT,
+        **{name: flag(newest["flags"], name) for name in ("locked", "armed", "source")},
     }
     for name, value in values.items():
-        row[name][terminal] = value
+        rows[name][running, terminal] = value

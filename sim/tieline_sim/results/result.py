@@ -100,6 +100,7 @@ class Result:
     simulated_s: float
     wall_s: float
     status: Sequence[dict[str, Any] | None]
+    engine: str = "rtl"
 
     @property
     def rows(self) -> Any:
@@ -173,6 +174,7 @@ class Result:
         """The content of `result.json`."""
         return {
             "format_version": FORMAT_VERSION,
+            "engine": self.engine,
             "simulated_s": round(self.simulated_s, 9),
             "wall_s": round(self.wall_s, 3),
             "lock_s": _rounded(self.lock_s, 7),

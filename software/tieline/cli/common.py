@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 from rich.console import Console
@@ -18,6 +18,10 @@ DEFAULT_OUT = Path("out")
 
 JsonOption = Annotated[
     bool, typer.Option("--json", help="Print one JSON object, and nothing else.")
+]
+EngineOption = Annotated[
+    Literal["rtl", "fast"],
+    typer.Option(help="rtl simulates every clock. fast runs the same program as native code."),
 ]
 OutOption = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where files go.")]
 

@@ -8,6 +8,7 @@ import typer
 from rich.table import Table
 
 from tieline_gateware.errors import BadInput
+from tieline_sim.engines.build import Engine
 from tieline_sim.plant.line import Line, Source
 from tieline_sim.results import Result
 from tieline_sim.scenario import Scenario, built_in_scenarios, load_scenario
@@ -17,6 +18,7 @@ from ..report import story
 from ..report.run import write_results
 from .common import (
     DEFAULT_OUT,
+    EngineOption,
     JsonOption,
     OutOption,
     console,
@@ -42,6 +44,7 @@ def run(
     ] = None,
     as_json: JsonOption = False,
     out: OutOption = DEFAULT_OUT,
+    engine: EngineOption = "rtl",
 ) -> None:
     """Simulate the gateware through a scenario."""
     if show_list:
@@ -54,6 +57,7 @@ def run(
         out=out,
         as_json=as_json,
         waves=None if waves is None else _waves(waves, loaded, out),
+        engine=engine,
     )
 
 
@@ -68,12 +72,15 @@ def simulate_and_report(
     notes: Sequence[str] = (),
     extra: Mapping[str, Any] | None = None,
     waves: Waves | None = None,
+    engine: Engine = "rtl",
 ) -> Result:
     """Run with progress, write the files and print the summary. `extra` joins `result.json`."""
     source = source or Line(scenario)
     prepare_folder(out)
     with progress("Loading the gateware, which is compiled the first time"):
-        simulation = Simulation(scenario, source=source, begin_s=begin_s, waves=waves)
+        simulation = Simulation(
+            scenario, source=source, begin_s=begin_s, waves=waves, engine=engine
+        )
     with progress("Simulating", scenario.duration_s) as done:
         simulation.advance(scenario.duration_s, done)
     result = simulation.result()

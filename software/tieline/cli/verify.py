@@ -4,6 +4,7 @@ import json
 import os
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -25,6 +26,7 @@ from ..verify.runner import Outcome
 from ..verify.verdicts import Verdict, judge
 from .common import (
     DEFAULT_OUT,
+    EngineOption,
     JsonOption,
     OutOption,
     console,
@@ -63,12 +65,15 @@ def verify(
     ] = None,
     as_json: JsonOption = False,
     out: OutOption = DEFAULT_OUT,
+    engine: EngineOption = "rtl",
 ) -> None:
     """Measure every figure on the simulated gateware, against its limit.
 
     An interrupted campaign goes on where it was, when given the same --out.
     """
     chosen = _choose(quick, cases, only or [])
+    if engine == "fast":
+        chosen = [replace(case, engine=engine) for case in chosen]
     if show_list or save:
         names = _save(chosen, out) if save else [case.name for case in chosen]
         if as_json:
@@ -78,7 +83,7 @@ def verify(
         return
 
     prepare_folder(out)
-    journal, started_s = Journal(out / "verify.journal"), time.perf_counter()
+    journal, started_s = Journal(out / "verify.journal", engine), time.perf_counter()
     with progress(f"Running {len(chosen)} cases", len(chosen)) as show:
         finished: list[Outcome] = []
 
@@ -91,6 +96,7 @@ def verify(
     verdicts = judge(chosen, outcomes)
     failed = sum(not verdict.ok for verdict in verdicts)
     summary = {
+        "engine": engine,
         "passed": len(verdicts) - failed,
         "failed": failed,
         "cases": len(chosen),

@@ -6,12 +6,13 @@ from typing import Annotated
 
 import typer
 
+from tieline_gateware.errors import BadInput
 from tieline_sim.scenario import DERIVED_SETTINGS, Scenario, load_scenario
 
 from ..host.interrupts import interruptible
 from ..host.settings import load_settings
 from ..host.virtual import VirtualBoard, start_simulation
-from .common import JsonOption, console, print_json, progress
+from .common import EngineOption, JsonOption, console, print_json, progress
 
 
 def virtual_board(
@@ -31,15 +32,23 @@ def virtual_board(
         float, typer.Option(min=0, max=500, help="Of the sync frames to and from `tieline peer`.")
     ] = 0.0,
     as_json: JsonOption = False,
+    engine: EngineOption = "rtl",
+    wall_clock: Annotated[
+        bool, typer.Option("--wall-clock", help="Send no time marks, as a real board sends none.")
+    ] = False,
 ) -> None:
     """Serve two simulated terminals on serial ports and on UDP, until interrupted."""
+    if wall_clock and engine != "fast":
+        raise BadInput("--wall-clock needs --engine fast: the RTL cannot keep up")
     line = load_scenario(scenario) if scenario else Scenario()
     if settings:
         line = _with_settings(line, settings)
     with interruptible(), contextlib.suppress(KeyboardInterrupt):
         with progress("Starting the terminals"):
-            simulation = start_simulation(line)
-        with VirtualBoard(simulation, sockets=sockets, unlock=unlock, jitter_us=jitter_us) as board:
+            simulation = start_simulation(line, engine=engine)
+        with VirtualBoard(
+            simulation, sockets=sockets, unlock=unlock, jitter_us=jitter_us, wall_clock=wall_clock
+        ) as board:
             if as_json:
                 print_json({"ports": board.ports, "udp_ports": board.udp_ports})
             else:

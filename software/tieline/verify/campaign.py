@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from tieline_gateware.errors import Unavailable
-from tieline_sim.engines.library import compile_terminal
+from tieline_sim.engines.build import compile_terminal
 from tieline_sim.scenario import Scenario
 from tieline_sim.simulation import default_config, usable_cores
 
@@ -17,6 +17,7 @@ from .runner import Outcome, opening_key, run_cases
 
 #: A batch is about this many simulated seconds: enough to be worth a snapshot, and little to lose.
 _BATCH_S = 3.0
+_FAST_GAIN = 50
 _CONNECT_TIMEOUT_S = 5
 
 Batch = list[Case]
@@ -67,6 +68,8 @@ def _cost_s(case: Case) -> float:
     if not isinstance(scenario, Scenario):
         return _BATCH_S
     own_s = scenario.duration_s - min((event.at_s for event in scenario.events), default=0)
+    if case.engine == "fast":
+        return own_s * len(scenario.terminals) / _FAST_GAIN
     return own_s * default_config(scenario).clock_hz * len(scenario.terminals) / 24e6
 
 
@@ -76,9 +79,14 @@ def _on_cores(batches: Sequence[Batch], jobs: int | None) -> Iterator[list[Outco
         yield from map(partial(run_cases, threads=jobs != 1), batches)
         return
     # Compile here, once, so that a missing compiler is reported as such.
-    scenarios = [c.subject for batch in batches for c in batch if isinstance(c.subject, Scenario)]
-    for scenario in {len(scenario.terminals): scenario for scenario in scenarios}.values():
-        compile_terminal(default_config(scenario))
+    builds = {
+        (len(case.subject.terminals), case.engine): case.subject
+        for batch in batches
+        for case in batch
+        if isinstance(case.subject, Scenario)
+    }
+    for (_, engine), scenario in builds.items():
+        compile_terminal(default_config(scenario), engine=engine)
     leave_ctrl_c_to_us = signal.signal, (signal.SIGINT, signal.SIG_IGN)
     with multiprocessing.get_context("spawn").Pool(workers, *leave_ctrl_c_to_us) as pool:
         yield from pool.imap_unordered(run_cases, batches)

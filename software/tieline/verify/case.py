@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from tieline_sim.engines.build import Engine
 from tieline_sim.scenario import Scenario
 
 
@@ -26,15 +27,17 @@ class Case:
     """One run. Cases can be pickled, so that they can run anywhere.
 
     `name` is `group/row/variant`. `subject` is a scenario, or a function that does the experiment
-    and returns what the checks measure. With `after_lock_s`, a scenario ends that long after lock.
-    `plot` names a curve of the report, and the place of this case on it.
+    and returns what the checks measure; it is given `engine` if it has such an argument. With
+    `after_lock_s`, a scenario ends that long after lock. `plot` names a curve of the report, and
+    the place of this case on it.
     """
 
     name: str
-    subject: Scenario | Callable[[], Any]
+    subject: Scenario | Callable[..., Any]
     checks: Sequence[Check]
     after_lock_s: float | None = None
     plot: tuple[str, float] | None = None
+    engine: Engine = "rtl"
 
     @property
     def row(self) -> str:

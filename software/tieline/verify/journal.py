@@ -21,11 +21,11 @@ def sources_digest() -> str:
 
 
 class Journal:
-    """A line of JSON for each outcome. Lines from other sources than today's do not count."""
+    """A line of JSON for each outcome. Lines from other sources or engines do not count."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, engine: str = "rtl") -> None:
         self._path = path
-        self._version = sources_digest()
+        self._version = f"{sources_digest()}-{engine}"
 
     def read(self) -> Iterator[Outcome]:
         for line in self._path.read_bytes().splitlines() if self._path.exists() else []:

@@ -1,11 +1,13 @@
 """Runs cases, each from a snapshot where it can."""
 
 import functools
+import inspect
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from tieline_sim.engines.build import Engine
 from tieline_sim.results import Result
 from tieline_sim.scenario import Scenario
 from tieline_sim.scenario.values import MAX_DURATION_S
@@ -34,7 +36,9 @@ def run_cases(cases: Sequence[Case], threads: bool = False) -> list[Outcome]:
 
 def run_case(case: Case, threads: bool = False) -> Outcome:
     if isinstance(case.subject, Scenario):
-        found = _simulate(case.subject, case.after_lock_s, threads)
+        found = _simulate(case.subject, case.after_lock_s, threads, case.engine)
+    elif "engine" in inspect.signature(case.subject).parameters:
+        found = case.subject(engine=case.engine)
     else:
         found = case.subject()
     measured = [check.measure(found) for check in case.checks]
@@ -68,18 +72,20 @@ def opening_key(case: Case) -> str | None:
 
 
 @functools.lru_cache(maxsize=24)
-def _snapshot(opening_json: str, threads: bool) -> Simulation:
+def _snapshot(opening_json: str, threads: bool, engine: Engine) -> Simulation:
     scenario = Scenario.model_validate_json(opening_json)
-    simulation = Simulation(scenario, threads=threads)
+    simulation = Simulation(scenario, threads=threads, engine=engine)
     simulation.advance(scenario.duration_s)
     return simulation
 
 
-def _simulate(scenario: Scenario, after_lock_s: float | None, threads: bool) -> Result:
+def _simulate(
+    scenario: Scenario, after_lock_s: float | None, threads: bool, engine: Engine
+) -> Result:
     if first := opening(scenario):
-        simulation = _snapshot(first.model_dump_json(by_alias=True), threads).fork(scenario)
+        simulation = _snapshot(first.model_dump_json(by_alias=True), threads, engine).fork(scenario)
     else:
-        simulation = Simulation(scenario, threads=threads)
+        simulation = Simulation(scenario, threads=threads, engine=engine)
     end_s = scenario.duration_s
     if after_lock_s is not None:
         while simulation.now_s < end_s and not all(t.pins.locked for t in simulation.terminals):

@@ -34,7 +34,7 @@ class Outcome(NamedTuple):
 
 @pytest.fixture(scope="session")
 def armed_line():
-    return start_simulation(Scenario(), threads=False)
+    return start_simulation(Scenario(), engine="fast")
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import random
 from tieline.host.connection import Message
 from tieline_gateware.wire.frames import Deframer
 from tieline_gateware.wire.protocol import DATA_WORDS, HOST_VERSION, Command, Refusal
-from tieline_gateware.wire.registers import SETTINGS
+from tieline_gateware.wire.registers import SETTINGS, SETTINGS_WORDS
 
 ROUNDS = 150
 ROUND_S = 3.5e-3
@@ -38,7 +38,7 @@ def expected_refusal(request, may_write):
     if not may_write:
         return Refusal.LOCKED
     return {
-        Command.STAGE: None if request.address in (0, 7, 14, 21) else Refusal.ADDRESS,
+        Command.STAGE: None if request.address in range(0, SETTINGS_WORDS, 7) else Refusal.ADDRESS,
         Command.COMMIT: Refusal.CHECKSUM,
         Command.INJECT: Refusal.RANGE,
         Command.RELEASE: None,

@@ -52,12 +52,16 @@ def test_too_much_jitter_is_measured_and_reported(serve, tieline):
     assert not outcome.json["board"]["locked"]
 
 
-def test_without_marks_the_peer_keeps_this_computers_time(serve, tieline, monkeypatch):
-    """That is how it meets a real board. A simulated one is then a hopelessly slow crystal."""
-    monkeypatch.setattr("tieline.host.virtual.cables.encode_mark", lambda _: b"")
-    outcome = tieline("peer", "--port", serve().ports[0], "--duration", 0.3, "--json")
-    assert outcome.status == 1 and outcome.json["frames"] > 20
-    assert outcome.json["drift_ppm"] < -1000
+@pytest.mark.parametrize("transport", ["ports", "udp_ports"])
+def test_without_marks_the_peer_keeps_this_computers_time(serve, tieline, transport):
+    """That is how it meets a real board. Whether it locks depends on the computer's load."""
+    virtual = serve(wall_clock=True, unlock=True)
+    report = tieline(
+        "peer", "--port", getattr(virtual, transport)[0], "--duration", 1, "--json"
+    ).json
+    assert report["frames"] > 60 and report["board"]["frames_good"] > 60
+    assert report["round_trip_ms"] > 4 and report["board"]["round_trip_ms"] > 4
+    assert report["jitter_us"] > 1  # marks would leave none
 
 
 def test_sync_frames_count_only_from_the_configured_peer(serve, tieline, monkeypatch):

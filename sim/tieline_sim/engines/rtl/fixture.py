@@ -4,12 +4,7 @@ from amaranth.hdl import Cat, ClockDomain, Module, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from tieline_gateware.wire.registers import Alarm
-
-#: The pins whose changes are logged.
-FLAGS = data.StructLayout(
-    {"trip": 3, "locked": 1, "armed": 1, "testing": 1, "source": 2, "alarms": len(Alarm)}
-)
+from ..flags import FLAGS
 
 # `model.h` and `datagrams.h` name the bits of these three.
 _WATCHED = data.StructLayout(

@@ -38,7 +38,7 @@ public:
     void power_up() { restore(*at_power_up); }
 
     // Clocks it at least once and at most `most` times, while `watched` is `quiet`. Returns how often.
-    int64_t run(int64_t most, uint32_t quiet, double t_s, double period_s) {
+    int64_t run(int64_t most, uint64_t quiet, double t_s, double period_s) {
         Vfixture___024root* const root = top->rootp;
         int64_t done = 0;
         do {
@@ -61,9 +61,11 @@ public:
     void flush() {
         if (vcd) vcd->flush();
     }
+    uint32_t* ram() { return &top->rootp->fixture__DOT__terminal__DOT__ram__DOT__memory[0]; }
 #else
     void dump(const std::string&, double, double) {}
     void flush() {}
+    uint32_t* ram() { return &top->rootp->fixture__DOT__terminal__02eram__02ememory[0]; }
 #endif
 
 private:

@@ -4,28 +4,35 @@ import contextlib
 import dataclasses
 import math
 import os
+import select
 import threading
 import time
+from functools import partial
 from typing import Self
 
 from tieline_gateware.errors import BadInput, Unavailable
 from tieline_gateware.wire.registers import SETTINGS
+from tieline_sim.engines.build import Engine
 from tieline_sim.scenario import Scenario
 from tieline_sim.simulation import Simulation, default_config
 
-from .cables import LATENCY_S, MAX_JITTER_S, Cable, Uart
+from .cables import LATENCY_S, MAX_JITTER_S, Cable, Uart, WallClockCable
 from .jacks import PtyJack, TcpJack, udp_jacks
 
 #: Short enough that a host's answer to a sync frame is known before it is due at the terminal.
 _STEP_S = LATENCY_S
+#: After a pause, the simulation makes up this much time at most.
+_MOST_BEHIND_S = 0.2
 _WARM_UP_S = 1.0
 _PEER_ADDRESS_LIFE_S = 0.1
 
 
-def start_simulation(scenario: Scenario, *, threads: bool = True) -> Simulation:
+def start_simulation(
+    scenario: Scenario, *, threads: bool = True, engine: Engine = "rtl"
+) -> Simulation:
     """Terminals with Ethernet, run until they are armed or have had a second to be."""
     config = dataclasses.replace(default_config(scenario), network=True)
-    simulation = Simulation(scenario, config=config, threads=threads, record=False)
+    simulation = Simulation(scenario, config=config, threads=threads, record=False, engine=engine)
     while simulation.now_s < _WARM_UP_S and not all(t.pins.armed for t in simulation.terminals):
         simulation.advance(0.05)
     return simulation
@@ -36,7 +43,8 @@ class VirtualBoard:
 
     `ports` are pseudo-terminals, or TCP sockets if `sockets` is true or the system has none.
     `unlock` holds the input that lets the network write. `jitter_us` is that of the sync frames
-    between a terminal and a host.
+    between a terminal and a host. With `wall_clock` those frames keep real time, and carry no
+    time marks.
     """
 
     def __init__(
@@ -46,10 +54,13 @@ class VirtualBoard:
         sockets: bool = False,
         unlock: bool = False,
         jitter_us: float = 0.0,
+        wall_clock: bool = False,
     ) -> None:
         if not 0 <= jitter_us <= MAX_JITTER_S * 1e6:
             raise BadInput(f"the jitter must be from 0 to {MAX_JITTER_S * 1e6:g} µs")
         self.simulation = simulation
+        self._origin_s = time.monotonic() - simulation.now_s
+        cable = partial(WallClockCable, self._wall_s) if wall_clock else Cable
         self.ports: list[str] = []
         self.udp_ports: list[str] = []
         self._cables: list[Cable] = []
@@ -60,9 +71,9 @@ class VirtualBoard:
             self.ports.append(serial.name)
             self.udp_ports.append(host.name)
             self._cables += [
-                Cable(serial, Uart(terminal.host), jitter_us / 1e6, simulation.scenario.seed),
-                Cable(host, terminal.udp_host, jitter_us / 1e6, simulation.scenario.seed),
-                Cable(sync, terminal.udp_sync, jitter_us / 1e6, simulation.scenario.seed),
+                cable(serial, Uart(terminal.host), jitter_us / 1e6, simulation.scenario.seed),
+                cable(host, terminal.udp_host, jitter_us / 1e6, simulation.scenario.seed),
+                cable(sync, terminal.udp_sync, jitter_us / 1e6, simulation.scenario.seed),
             ]
 
     def __enter__(self) -> Self:
@@ -83,11 +94,28 @@ class VirtualBoard:
 
     def serve(self, stop: threading.Event | None = None) -> None:
         """Run until interrupted or told to stop, and never faster than real time."""
+        self._origin_s = time.monotonic() - self.simulation.now_s
         while not (stop and stop.is_set()):
-            due = time.monotonic() + _STEP_S
             self.step()
-            if (early_s := due - time.monotonic()) > 0:
-                time.sleep(early_s)
+            self._origin_s += max(0.0, self._wall_s() - self.simulation.now_s - _MOST_BEHIND_S)
+            self._wait_for_wall_clock()
+
+    def _wall_s(self) -> float:
+        """What the simulation's time should be by now."""
+        return time.monotonic() - self._origin_s
+
+    def _wait_for_wall_clock(self) -> None:
+        timed = [cable for cable in self._cables if isinstance(cable, WallClockCable)]
+        while self._wall_s() < self.simulation.now_s:
+            for cable in timed:
+                cable.exchange(self.simulation.now_s)
+            due_s = min([self.simulation.now_s, *(cable.due_s for cable in timed)])
+            if timed:
+                select.select(
+                    [cable.jack for cable in timed], [], [], max(0, due_s - self._wall_s())
+                )
+            else:
+                time.sleep(max(0, due_s - self._wall_s()))
 
 
 class _PeerFilter:

@@ -9,7 +9,8 @@ import math
 import random
 import select
 import time
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 
 from tieline_gateware.wire.frames import FRAME_BYTES, SYNC_FRAME, decode
 from tieline_gateware.wire.protocol import HOST_BIT_RATE
@@ -85,12 +86,16 @@ class Cable:
             if left_s is not None:
                 self._answered_s = left_s
                 at_s = left_s + self._latency_s()
-            start_s = max(at_s, self._busy_until_s)
-            room = math.floor((now_s + _BACKLOG_S - start_s) / _BYTE_S)
             # An answer comes too late for its time only before the host has fallen into step.
-            if data and room > 0 and at_s >= now_s:
-                self._terminal.send(data[:room], at_s)
-                self._busy_until_s = start_s + len(data[:room]) * _BYTE_S
+            if at_s >= now_s:
+                self._send(data, at_s, now_s)
+
+    def _send(self, data: bytes, at_s: float, now_s: float) -> None:
+        start_s = max(at_s, self._busy_until_s)
+        room = math.floor((now_s + _BACKLOG_S - start_s) / _BYTE_S)
+        if data and room > 0:
+            self._terminal.send(data[:room], at_s)
+            self._busy_until_s = start_s + len(data[:room]) * _BYTE_S
 
     def _from_host(self) -> Iterator[tuple[float | None, bytes]]:
         for received in self.jack.read():
@@ -98,6 +103,35 @@ class Cable:
 
     def _latency_s(self) -> float:
         return LATENCY_S + self._random.uniform(-self._jitter_s, self._jitter_s)
+
+
+class WallClockCable(Cable):
+    """A cable with no marks: frames come and go by `wall_s`, the wall clock in simulated time."""
+
+    def __init__(
+        self,
+        wall_s: Callable[[], float],
+        jack: Jack,
+        terminal: Uart | UdpPort,
+        jitter_s: float,
+        seed: int,
+    ) -> None:
+        super().__init__(jack, terminal, jitter_s, seed)
+        self._wall_s = wall_s
+        self._on_the_way: deque[Datagram] = deque()
+
+    @property
+    def due_s(self) -> float:
+        """When the next frame reaches the host."""
+        return self._on_the_way[0].t_s if self._on_the_way else math.inf
+
+    def exchange(self, now_s: float) -> None:
+        for data in self.jack.read():
+            self._send(data, max(now_s, self._wall_s() + self._latency_s()), now_s)
+        for t_s, data in self._terminal.receive():
+            self._on_the_way.append(Datagram(t_s + self._latency_s(), data))
+        while self.due_s <= self._wall_s():
+            self.jack.write(self._on_the_way.popleft().data)
 
 
 def _is_sync_frame(data: bytes) -> bool:

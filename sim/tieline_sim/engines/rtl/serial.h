@@ -1,7 +1,7 @@
-// The two pins of an 8N1 UART, and the channel between one terminal's and another's.
+// The two pins of an 8N1 UART, edge by edge.
 #pragma once
 
-#include "basics.h"
+#include "channel.h"
 
 // Reads the bytes off a transmit pin, and finds where frames start.
 class Tap {
@@ -40,50 +40,9 @@ private:
     bool level = true;
 };
 
-// A route carries the frames sent from `from_s` on, as far as they arrive before `cut_s`.
-struct Route {
-    double from_s, cut_s;
-    double delay_s, drift;  // the delay at `from_s`, and its growth in seconds a second
-};
-
-// One direction of a link, at its sending end.
-class Channel {
-public:
-    std::vector<Route> routes;  // in order of `from_s`
-    double jitter_s = 0;
-    Random random;
-    std::vector<Edge> arrivals;  // not yet handed to the receiver
-
-    void start_frame(double t_s) {
-        const auto started = [&](const Route& route) { return route.from_s <= t_s; };
-        const Route& route = *std::find_if(routes.rbegin(), routes.rend() - 1, started);
-        const double jitter = jitter_s * (2 * random.uniform() - 1);
-        delay_s = std::max(0.0, route.delay_s + route.drift * (t_s - route.from_s) + jitter);
-        if (t_s + delay_s < route.cut_s) delay_s = std::max(delay_s, free_s - t_s);
-        cut_s = route.cut_s;
-    }
-
-    void carry(Edge edge, double bit_s) {
-        edge.t_s += delay_s;
-        if (edge.t_s >= cut_s) {
-            if (!left_low) return;
-            edge = {edge.t_s, 1};
-        }
-        if (edge.starts_byte) free_s = edge.t_s + 10 * bit_s;
-        left_low = !edge.level;
-        arrivals.push_back(edge);
-    }
-
-private:
-    double delay_s = 0, cut_s = NEVER;
-    double free_s = -NEVER;  // a frame waits for the end of the one before it
-    bool left_low = false;
-};
-
 // What reaches a receive pin.
 class Receiver {
 public:
-    enum State { CONNECTED, DEAD, LOOPED };
     static constexpr int RELEASED = -1;
 
     double bit_s = 0;
@@ -151,22 +110,9 @@ private:
     bool error_due = false, inverted = false;
 };
 
-struct SerialPort {
-    Tap tap;
-    Receiver receiver;
-    Channel outward, looped;
-    int peer = -1, peer_port = 0;  // no peer: the host's port
-    double lead_s = 0;             // no more than the delay from the peer
-
+struct SerialPort : SerialPins<Tap, Receiver> {
     void on_tx(double t_s, bool high) {
-        const Edge edge{t_s, high, tap.on_edge(t_s, high)};
-        if (peer < 0) return;
-        for (Channel* channel : {&outward, &looped}) {
-            if (channel->routes.empty()) continue;
-            if (edge.starts_byte && tap.frame_started()) channel->start_frame(t_s);
-            channel->carry(edge, tap.bit_s);
-        }
-        for (const Edge& arrival : looped.arrivals) receiver.echo.push(arrival);
-        looped.arrivals.clear();
+        const bool starts_byte = tap.on_edge(t_s, high);
+        carry({t_s, high, starts_byte}, starts_byte && tap.frame_started());
     }
 };

@@ -1,33 +1,14 @@
 // One end of the line: a terminal on its own crystal, and the models at its pins.
 #pragma once
 
-#include "analog.h"
 #include "datagrams.h"
 #include "model.h"
 #include "serial.h"
+#include "surroundings.h"
 
-// What the pins showed as CONVST rose.
-struct Sample {
-    double t_s;
-    uint64_t flags;
-    uint32_t measured_hz;
-    int32_t asymmetry;
-    uint32_t error_bound, alignment_bound;
-    uint16_t number;
-    int16_t currents[3];
-};
-
-class Station {
+class Station : public Surroundings<SerialPort, Socket> {
 public:
-    Model model;
-    Adc adc;
-    std::vector<SerialPort> ports;  // the host's, then the links'
-    std::array<Socket, 2> sockets;  // the host's, then the peer's
-    bool unlock = false;
-    double first_edge_s = 0, period_s = 0;
-
-    std::vector<Sample> samples;
-    std::vector<Stamped> flag_changes;
+    static constexpr double BLIND_S = 0;
 
     // No output changes before this.
     double next_edge_s() const { return powered ? edge_s(clock) : NEVER; }
@@ -39,10 +20,8 @@ public:
         powered = on;
         if (!on) return;
         model.power_up();
-        adc.power_up();
-        ports[0].receiver.forget_injected();
-        for (Socket& socket : sockets) socket.forget_waiting();
-        clock = std::max(clock, int64_t((t_s - first_edge_s) / period_s) + 1);
+        power_up();
+        clock = std::max(clock, edge_after(t_s));
     }
 
     // Takes the clock edges up to `limit_s`. Inputs are only looked at when one is due to change.
@@ -64,9 +43,10 @@ public:
         model.flush();
     }
 
-private:
-    double edge_s(int64_t index) const { return first_edge_s + index * period_s; }
+    uint32_t* ram() { return model.ram(); }
+    void dump(const std::string& path, double from_s, double to_s) { model.dump(path, from_s, to_s); }
 
+private:
     // Returns when an input next changes.
     double drive_inputs(double t_s) {
         adc.catch_up(t_s);
@@ -88,10 +68,10 @@ private:
         return std::min({next_s, sockets[0].next_s(), sockets[1].next_s()});
     }
 
-    void on_outputs(double t_s, uint32_t now) {
-        const uint32_t changed = now ^ watched, rose = changed & now, fell = changed & ~now;
+    void on_outputs(double t_s, uint64_t now) {
+        const uint64_t changed = now ^ watched, rose = changed & now, fell = changed & ~now;
         const uint32_t flags = now >> FLAGS_SHIFT;
-        watched = now & ~UDP_MOVED;  // which counts in every clock that it is high
+        watched = now & ~uint64_t(UDP_MOVED);  // which counts in every clock that it is high
 
         if (changed & ADC_RESET) adc.on_reset(t_s, now & ADC_RESET);
         if (rose & CONVST) {
@@ -110,7 +90,8 @@ private:
         if (changed >> FLAGS_SHIFT) flag_changes.push_back({t_s, flags});
     }
 
+    Model model;
     bool powered = false;
     int64_t clock = 0;  // the number of the next edge
-    uint32_t watched = CS_N | SCLK | 0b111 * FIRST_TX;
+    uint64_t watched = CS_N | SCLK | 0b111 * FIRST_TX;
 };

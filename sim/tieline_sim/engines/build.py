@@ -1,0 +1,63 @@
+"""Compiles the harness around a `Terminal`, which is elaborated only if a source has changed."""
+
+import gc
+import warnings
+from pathlib import Path
+from typing import Literal, get_args
+
+from amaranth.hdl import UnusedElaboratable
+
+from tieline_gateware.errors import BadInput
+from tieline_gateware.pins import Config
+
+from ..toolchain import cached, compile_native, gateware_digest
+
+Engine = Literal["rtl", "fast"]
+
+_FOLDER = Path(__file__).parent
+
+
+def compile_terminal(config: Config, waves: bool = False, engine: Engine = "rtl") -> Path:
+    """The harness's shared library.
+
+    For `waves` the Verilog is compiled just as Amaranth emits it, and runs at half the speed.
+    """
+    if engine not in get_args(Engine):
+        raise BadInput(f"the engine must be rtl or fast, not {engine!r}")
+    if waves and engine == "fast":
+        raise BadInput("the fast engine has no signals to dump: use the rtl engine for waves")
+    own = _FOLDER / engine
+    makers = [path.read_bytes() for path in [_FOLDER / "flags.py", *sorted(own.glob("*.py"))]]
+    key: list[str | bytes] = [gateware_digest(), repr(config), repr(waves), *makers]
+    sources = [_FOLDER / "harness.cpp", *sorted([*_FOLDER.glob("*.h"), *own.glob("*.h")])]
+    if engine == "fast":
+        headers = cached("headers", key, lambda folder: _write_headers(config, folder))
+        return compile_native("fast", [*sources, *sorted(headers.iterdir())])
+
+    from .rtl.verilator import compile_library
+
+    design = cached("verilog", key, lambda folder: _write_verilog(config, waves, folder))
+    verilog = (design / "fixture.v").read_text(encoding="utf-8")
+    options = ["--savable", "--trace-vcd"] if waves else ["--savable"]
+    return compile_library(verilog, "fixture", sources, options)
+
+
+def _write_verilog(config: Config, waves: bool, folder: Path) -> None:
+    from tieline_gateware.terminal import Terminal
+
+    from .rtl.fixture import Fixture
+    from .rtl.regroup import emit_fast_verilog
+    from .rtl.verilator import emit_verilog
+
+    verilog = (emit_verilog if waves else emit_fast_verilog)(Fixture(Terminal(config)), "fixture")
+    (folder / "fixture.v").write_text(verilog, encoding="utf-8")
+
+
+def _write_headers(config: Config, folder: Path) -> None:
+    from tieline_gateware.terminal import Terminal
+
+    from .fast.headers import generate
+
+    with warnings.catch_warnings(action="ignore", category=UnusedElaboratable):
+        generate(Terminal(config), folder)
+        gc.collect()

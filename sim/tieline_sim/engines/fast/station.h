@@ -1,0 +1,266 @@
+// One end of the line: the program as native code, and its ports as plain functions.
+//
+// The logic behind the ports is not clocked. Each function works out in which clock the logic
+// would answer, so the program sees what it sees in the RTL. Clocks count from power-up.
+#pragma once
+
+#include "dsp.h"
+#include "frames.h"
+#include "serial.h"
+#include "surroundings.h"
+
+class Station : public Surroundings<SerialPort, Socket> {
+public:
+    // A byte that starts later than this before a clock cannot matter in it.
+    static constexpr double BLIND_S = 9e-6;
+
+    double next_edge_s() const { return powered ? time_s(limit + 1) : NEVER; }
+
+    void power(double t_s, bool on) {
+        if (powered && logic.flags) flag_changes.push_back({next_edge_s(), 0});
+        powered = on;
+        if (!on) return;
+        power_up();
+        first_clock = std::max(first_clock + limit + 1, edge_after(t_s));
+        limit = -1;
+        logic = {};
+        core = {};
+    }
+
+    void run(double limit_s) {
+        if (next_edge_s() > limit_s) return;
+        limit = std::max(limit + 1, clock_after(limit_s) - 1);
+        execute();
+        run_sampling(limit + 1);
+        for (int box = 0; box < MAILBOXES; box++) transmit(box, limit);
+    }
+
+    // Lets go of what arrived while there was no power, or at a pin that the program does not read.
+    void finish(double t_s) {
+        for (size_t pin = 0; pin < ports.size(); pin++) {
+            ports[pin].tap.catch_up(t_s);
+            if (powered) listen(pin, limit);
+            else ports[pin].receiver.catch_up(t_s, [](const Edge&) {});
+        }
+    }
+
+    uint32_t* ram() { return core.ram.data(); }
+    void dump(const std::string&, double, double) {}
+
+private:
+    enum { LINK0, LINK1, HOST0, HOST1, MAILBOXES };
+    static constexpr int NO_PIN = -1;
+
+    struct Core {
+        uint32_t a = 0, index = 0;
+        int64_t clock = 2;  // of the step to resume at
+        int resume = 0, depth = 0;
+        std::array<int, CALL_DEPTH + 1> returns{};
+        std::array<uint32_t, RAM_WORDS> ram{};
+    } core;
+
+    struct Logic {
+        Outputs out;
+        uint64_t flags = 0;
+
+        int64_t sample_due = 0;  // in the NCO's own unit
+        int64_t convst_at = NEVER_CLOCK, tick_at = NEVER_CLOCK;
+        int64_t woken_at = ADC_WAKE_CLOCKS, adc_at = NEVER_CLOCK, fault_at = 0;
+        std::array<int16_t, 6> counts{};
+        int adc_phase = 0;
+        bool adc_fault = false, adc_fault_before = false;
+
+        Dft dft;
+        uint32_t angle = 0;
+        int64_t angle_at = NEVER_CLOCK;
+
+        std::array<FrameSender, MAILBOXES> senders;
+        std::array<FrameReceiver, MAILBOXES> receivers;
+        int mirrored = FRAME_BYTES;  // bytes of the first link's frame that it has heard itself
+    } logic;
+
+    bool powered = false;
+    int64_t first_clock = 0, limit = -1;
+
+    double time_s(int64_t clock) const { return edge_s(first_clock + clock); }
+    int64_t clock_after(double t_s) const { return edge_after(t_s) - first_clock; }
+
+    // Runs the program until it comes to a port after `limit`. It is in the generated `program.h`.
+    void execute();
+
+    // Whether the program may use a port now.
+    bool reach() {
+        if (core.clock > limit) return false;
+        run_sampling(core.clock);
+        return true;
+    }
+
+    // Stalls until a clock that the sampling logic may yet decide.
+    bool await(const int64_t& clock) {
+        while (reach() && core.clock < clock)
+            core.clock = std::min({clock, logic.convst_at + 1, next_pulse() + 1});
+        return core.clock <= limit;
+    }
+
+    bool give(uint32_t word) {
+        core.a = word;
+        return true;
+    }
+
+    // Called after each write of an output.
+    void on_outputs() {
+        const uint64_t flags = flag_pins(logic.out);
+        if (flags != logic.flags) flag_changes.push_back({time_s(core.clock), uint32_t(flags)});
+        logic.flags = flags;
+    }
+
+    // The NCO and the ADC
+
+    int64_t next_pulse() const { return logic.sample_due / NCO_STEP + 1; }
+
+    // Takes the clock edges before this one.
+    void run_sampling(int64_t clock) {
+        for (;;) {
+            if (logic.convst_at < clock) convert();
+            if (next_pulse() >= clock) return;
+            logic.tick_at = logic.convst_at = next_pulse() + 1;
+            logic.sample_due += logic.out.period;
+            logic.adc_at = NEVER_CLOCK;
+        }
+    }
+
+    void convert() {
+        const int64_t clock = std::exchange(logic.convst_at, NEVER_CLOCK);
+        int64_t ended = clock;
+        logic.counts = {};
+        if (clock >= logic.woken_at) {
+            const double t_s = time_s(clock);
+            adc.catch_up(t_s);
+            const auto counts = adc.counts_at(t_s);
+            const Outputs& out = logic.out;
+            samples.push_back({t_s, logic.flags, out.measured_hz, int32_t(out.asymmetry), out.error_bound,
+                               out.alignment_bound, uint16_t(out.sample_number), {counts[0], counts[1], counts[2]}});
+            logic.adc_fault_before = logic.adc_fault;
+            logic.adc_fault = adc.health.level != Adc::GOOD;
+            if (logic.adc_fault) {
+                ended += adc.health.level == Adc::BUSY_STUCK_LOW ? ADC_RISE_CLOCKS : ADC_FALL_CLOCKS;
+                logic.woken_at = ended + 1 + ADC_WAKE_CLOCKS;
+            } else {
+                ended = clock_after(t_s + Adc::CONVERSION_S) + 2;
+                logic.counts = counts;
+            }
+            logic.fault_at = ended + 1;
+        }
+        logic.adc_at = ended + ADC_LATENCY;
+        logic.adc_phase = 0;
+    }
+
+    bool tick() {
+        return await(logic.tick_at) && give(time_base(std::exchange(logic.tick_at, NEVER_CLOCK) - 1));
+    }
+    bool adc_ready() { return await(logic.adc_at) && give(0); }
+    bool adc_port() {
+        if (!await(logic.adc_at)) return false;
+        const int phase = logic.adc_phase++;
+        logic.adc_at = phase < 2 ? core.clock + ADC_LATENCY : NEVER_CLOCK;
+        return give(uint16_t(logic.counts[phase]) | uint32_t(logic.counts[3 + phase]) << 16);
+    }
+    bool adc_fault() { return give(core.clock >= logic.fault_at ? logic.adc_fault : logic.adc_fault_before); }
+
+    // The DFT and the angle meter
+
+    bool dft_sample() { return logic.dft.store(logic.out.sample_number, core.a), true; }
+    bool dft_start() { return logic.dft.start(core.clock), true; }
+    bool dft_re() { return await(logic.dft.result_at) && give(logic.dft.re); }
+    bool dft_im() { return give(logic.dft.im); }
+    bool dft_mean() { return give(logic.dft.mean); }
+    bool dft_mean_square() { return give(logic.dft.mean_square), logic.dft.next(core.clock), true; }
+
+    bool angle_new() {
+        logic.angle = angle_between(core.a, logic.out.angle_old);
+        logic.angle_at = core.clock + ANGLE_LATENCY;
+        core.clock += PRODUCT_CLOCKS - 1;
+        return true;
+    }
+    bool angle_turns() { return await(logic.angle_at) && give(logic.angle); }
+
+    bool configured() { return give(mode_configured(logic.out)); }
+    bool unlock_port() { return give(unlock); }
+
+    // Frames. `terminal.py` has the same wiring.
+
+    bool on_network(int box) const { return box == HOST1 || (box == LINK0 && mode_route(logic.out) == ROUTE_NETWORK); }
+    bool on_host_pins(int box) const { return box == HOST0 || (box == LINK0 && mode_route(logic.out) == ROUTE_SERIAL); }
+    bool is_mirrored(int box) const { return box == LINK0 && mode_mirror(logic.out) && !on_network(box); }
+    int pin_of(int box) const { return on_network(box) ? NO_PIN : on_host_pins(box) ? 0 : 1 + box; }
+    Socket& socket_of(int box) { return sockets[box == LINK0]; }
+    bool is_slow(int box) const {
+        return !on_host_pins(box) && (box == LINK0 ? mode_slow(logic.out) : mode_second_slow(logic.out));
+    }
+    int bit_clocks(int box) const { return is_slow(box) ? SLOW_BIT_CLOCKS : FAST_BIT_CLOCKS; }
+
+    bool tx(int box) {
+        transmit(box, core.clock);
+        if (box == LINK0) listen_to_mirror(NEVER_CLOCK);
+        core.clock += FrameSender::WORD_CLOCKS - 1;
+        const int byte_clocks = on_network(box) ? 9 : 10 * bit_clocks(box);
+        if (logic.senders[box].put(core.a, core.clock, byte_clocks) && is_mirrored(box)) logic.mirrored = 0;
+        return true;
+    }
+    bool is_idle(int box) { return give(logic.senders[box].is_idle(core.clock)); }
+    bool has_frame(int box) { return give(receiver(box).word_at() <= core.clock); }
+    bool corrupt_count(int box) { return give(receiver(box).corrupt_count(core.clock)); }
+    bool rx(int box) { return await(logic.receivers[box].word_at()) && give(logic.receivers[box].take(core.clock)); }
+
+    // Puts out the bytes that have started by this clock.
+    void transmit(int box, int64_t clock) {
+        FrameSender& sender = logic.senders[box];
+        const int pin = pin_of(box), rate = is_slow(box) ? SLOW_BYTE : FAST_BYTE;
+        for (int k; sender.unsent && sender.byte_at(k = FRAME_BYTES - sender.unsent) <= clock; sender.unsent--) {
+            const double t_s = time_s(sender.byte_at(k) + (pin == 0));
+            if (pin == NO_PIN) socket_of(box).bytes.push_back({t_s, sender.frame[k]});
+            else if (pin < int(ports.size())) ports[pin].on_byte(t_s, sender.frame[k] | rate, k == 0);
+        }
+    }
+
+    // A mailbox's receiver, with all that it has heard by now.
+    FrameReceiver& receiver(int box) {
+        if (on_network(box)) listen_to_socket(box);
+        else if (is_mirrored(box)) listen_to_mirror(core.clock);
+        else if (pin_of(box) < int(ports.size())) listen(pin_of(box), core.clock);
+        return logic.receivers[box];
+    }
+
+    // A byte whose start bit the UART first sees at this clock edge.
+    void hear(int box, uint8_t byte, int64_t clock) {
+        const int bit = bit_clocks(box);
+        const int64_t started = clock + UART_RX_LATENCY, stop = started + bit / 2 + 9 * bit;
+        logic.receivers[box].hear(byte, started, stop + 1, stop + UART_IDLE_BITS * bit);
+    }
+
+    void listen(int pin, int64_t clock) {
+        ports[pin].receiver.catch_up(time_s(clock) - BLIND_S, [&](const Edge& byte) {
+            for (int box : {LINK0, LINK1, HOST0})
+                if (pin_of(box) == pin && !is_mirrored(box) && is_slow(box) == bool(byte.level & SLOW_BYTE))
+                    hear(box, byte.level, clock_after(byte.t_s));
+        });
+    }
+
+    void listen_to_mirror(int64_t clock) {
+        const FrameSender& sender = logic.senders[LINK0];
+        for (int& k = logic.mirrored; k < FRAME_BYTES && sender.byte_at(k) < clock; k++)
+            hear(LINK0, sender.frame[k], sender.byte_at(k) + 1);
+    }
+
+    void listen_to_socket(int box) {
+        FrameReceiver& receiver = logic.receivers[box];
+        for (auto& waiting = socket_of(box).waiting; !waiting.empty(); waiting.pop_front()) {
+            const int64_t started = std::max(clock_after(waiting.front().t_s), receiver.free_at + 1);
+            if (started >= core.clock) return;
+            for (uint8_t byte : waiting.front().data) receiver.hear(byte, started, started + 1, NEVER_CLOCK);
+            receiver.fall_idle(receiver.free_at);
+        }
+    }
+};
+
+#include "program.h"

@@ -1,0 +1,17 @@
+"""The trip and status pins whose changes are logged, as one word."""
+
+from typing import Any
+
+from amaranth.lib import data
+
+from tieline_gateware.wire.registers import Alarm
+
+FLAGS = data.StructLayout(
+    {"trip": 3, "locked": 1, "armed": 1, "testing": 1, "source": 2, "alarms": len(Alarm)}
+)
+
+
+def flag(flags: Any, name: str) -> Any:
+    """One field of a word of `FLAGS`, or of an array of them."""
+    field = FLAGS[name]
+    return flags >> field.offset & (1 << field.width) - 1

@@ -1,0 +1,88 @@
+"""The fast engine against the RTL. Each closes its own loop, so a wrong bit or clock shows."""
+
+import numpy as np
+import pytest
+
+from tieline_gateware.errors import BadInput
+from tieline_gateware.wire.protocol import Command
+from tieline_gateware.wire.registers import INJECTION
+from tieline_sim.scenario import parse_scenario
+from tieline_sim.simulation import Simulation, Waves
+from tieline_sim.station import request
+
+SWITCH = {"kind": "route", "at_s": 0.5, "delay_ms": [3, 9], "gap_ms": 10}
+FAULT = {"kind": "fault", "at_s": 0.75, "phases": "b"}
+LINE = {"voltage_pu": 1, "harmonics": {5: 0.05}, "frequency_hz": 59.3}
+
+
+def both(keys, **options):
+    return [Simulation(parse_scenario(keys), engine=e, **options) for e in ("rtl", "fast")]
+
+
+def at_the_pins(simulation):
+    history = simulation.result(read_status=False).history
+    logs = [*history.samples, *history.tapped.values(), history.pin_changes]
+    return [log.tobytes() for log in logs]
+
+
+def ram_between_passes(simulation, number):
+    """The engines stop at different steps within a pass, so wait for the program to rest."""
+    fork, terminal = simulation.fork(record=False), number - 1
+    before = None
+    while not np.array_equal(before, now := fork.terminals[terminal].ram):
+        before = now
+        fork.advance(60e-6)
+    return now
+
+
+def assert_alike(rtl, fast, seconds):
+    for simulation in (rtl, fast):
+        simulation.advance(seconds)
+    assert at_the_pins(fast) == at_the_pins(rtl)
+    for number in rtl.scenario.numbers:
+        assert np.array_equal(ram_between_passes(fast, number), ram_between_passes(rtl, number))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"link": [{"jitter_us": 20}], "event": [SWITCH, FAULT | {"current_pu": [3, 3]}]},
+        {"link": [{"bit_rate": 64000}], "event": [SWITCH, FAULT | {"current_pu": [9, 0]}]},
+        {"terminal": [{}, {"ppm": -70}, {"ppm": 0}], "event": [FAULT | {"current_pu": [3, 3, 1]}]},
+    ],
+    ids=["1M", "64k", "three-ends"],
+)
+def test_ram_and_pins_are_the_rtls_through_lock_a_route_switch_and_a_trip(keys):
+    rtl, fast = both(keys | {"line": LINE})
+    for _ in range(8):
+        assert_alike(rtl, fast, 0.1)
+    assert {trip.phase for trip in fast.result().trips} == {"b"}
+
+
+def test_so_they_are_through_a_reset_and_a_failed_adc():
+    events = [
+        {"kind": "reset", "at_s": 0.1, "terminal": 2, "duration_s": 0.01},
+        {"kind": "adc_fault", "at_s": 0.1501, "busy": "low", "duration_s": 0.01},
+        {"kind": "adc_fault", "at_s": 0.2001, "busy": "high", "duration_s": 0.01},
+    ]
+    rtl, fast = both({"event": events})
+    assert_alike(rtl, fast, 0.3)
+    assert "adc_fault" in {alarm.name for alarm in fast.result().alarms}
+
+
+def test_so_they_are_for_a_host_that_mirrors_a_fault():
+    rtl, fast = both({})
+    injection = INJECTION.encode({"ia_pu": 1, "mirror": True, "far_ratio": 0.5})
+    for simulation in (rtl, fast):
+        simulation.advance(0.05)
+        simulation.terminals[0].host.send(b"\xa7\x01" + request(Command.READ, 0, [1]))
+        simulation.terminals[0].host.send(request(Command.INJECT, 0, injection), at_s=0.06)
+    assert_alike(rtl, fast, 0.15)
+    answers = [simulation.terminals[0].host.receive_timed() for simulation in (rtl, fast)]
+    assert answers[0][1] == answers[1][1] != b""
+    assert answers[0][0].tolist() == answers[1][0].tolist()
+
+
+def test_the_fast_engine_has_no_waves(tmp_path):
+    with pytest.raises(BadInput, match="use the rtl engine"):
+        Simulation(parse_scenario({}), engine="fast", waves=Waves(tmp_path, 0, 0.001))
