@@ -20,15 +20,13 @@ from tieline_gateware.wire.protocol import DATA_WORDS, HOST_BIT_RATE, Command
 from tieline_gateware.wire.registers import STATUS, Block
 
 from .engines.build import Engine, compile_terminal
-from .engines.library import World
-from .plant.line import Line, Source
+from .engines.library import World, flag
+from .plant.circuit import Circuit
+from .plant.line import WAVEFORM_STEP_S, Line, Source
 from .results import Frame, Result
 from .results.monitor import Monitor
 from .scenario import Scenario, schedules
 from .station import Station, replies, request
-
-#: The waveforms are tabulated this finely. Between the points, a 70 Hz sine is off by 10 ppm.
-WAVEFORM_STEP_S = 20e-6
 
 _COUNTS_PER_PU = np.repeat([COUNTS_PER_PU_CURRENT, COUNTS_PER_PU_VOLTAGE], 3)
 #: A saturated core's reactance, as a fraction of the rated burden.
@@ -53,6 +51,11 @@ class Waves:
 def default_config(scenario: Scenario) -> Config:
     """Two terminals are built as for the iCEBreaker, and three as for the ECP5 boards."""
     return Config() if len(scenario.terminals) == 2 else Config(clock_hz=25_000_000, links=2)
+
+
+def make_plant(scenario: Scenario) -> Line | Circuit:
+    """What brings a scenario's currents and voltages to its terminals."""
+    return Circuit(scenario) if scenario.circuit else Line(scenario)
 
 
 def usable_cores() -> int:
@@ -82,7 +85,7 @@ class Simulation:
         engine: Engine = "rtl",
     ) -> None:
         self.engine = engine
-        self._source = source or Line(scenario)
+        self._source = source or make_plant(scenario)
         self._config = config or default_config(scenario)
         library = compile_terminal(self._config, waves is not None, engine)
         self._world = World(library, len(scenario.terminals))
@@ -104,12 +107,17 @@ class Simulation:
     def now_s(self) -> float:
         return self._begin_s + self._elapsed_s
 
+    @property
+    def _circuit(self) -> Circuit | None:
+        return self._source if isinstance(self._source, Circuit) else None
+
     def advance(self, seconds: float, progress: Callable[[float], None] | None = None) -> None:
         """Run on. `progress` is told how many of the seconds are done."""
         started_s, started_wall_s = self._elapsed_s, time.perf_counter()
         until_s = started_s + seconds
         while self._elapsed_s < until_s:
-            self._run_to(min(until_s, self._elapsed_s + _CHUNK_S, self._switch_power()))
+            chunk_s = min(_CHUNK_S, self._circuit.horizon_s if self._circuit else math.inf)
+            self._run_to(min(until_s, self._elapsed_s + chunk_s, self._switch_power()))
             if progress:
                 progress(self._elapsed_s - started_s)
         self._wall_s += time.perf_counter() - started_wall_s
@@ -120,13 +128,15 @@ class Simulation:
         That one must be the same up to now, and may differ in its duration, its CTs and the
         events to come. Frames in flight are not lost to a route switch that it adds.
         """
-        shared: list[Any] = [self.scenario, self._source]
+        shared: list[Any] = [self.scenario] if self._circuit else [self.scenario, self._source]
         memo = {id(part): part for part in shared}
         if not record:
             memo[id(self._monitor)] = None
         fork = copy.deepcopy(self, memo)
         if scenario is not None:
-            if isinstance(self._source, Line):
+            if self._circuit:
+                fork._source = self._circuit.going_on_to(scenario)
+            elif isinstance(self._source, Line):
                 fork._source = Line(scenario)
             fork._follow(scenario)
         return fork
@@ -143,6 +153,7 @@ class Simulation:
             self._wall_s,
             [status.get(number) for number in self.scenario.numbers],
             self.engine,
+            copy.deepcopy(self._circuit),
         )
 
     def read_block(self, number: int, block: Block) -> dict[str, Any]:
@@ -202,14 +213,14 @@ class Simulation:
                 echo = schedules.Route(0.0, math.inf, routes[0].delay_s)
                 station.call("set_routes", port, True, np.array([echo]))
 
-        faults = self._source.faults if isinstance(self._source, Line) else []
+        faults = self._source.faults if isinstance(self._source, Line | Circuit) else []
         first_fault_s = min((fault.inception_s for fault in faults), default=0.0)
         omega = 2 * math.pi * scenario.setting("nominal_hz")
         for station, terminal in zip(self.terminals, scenario.terminals, strict=True):
             station.call(
                 "set_adc_health", np.array(schedules.adc_changes(scenario, station.number))
             )
-            if ct := terminal.ct:
+            if (ct := terminal.ct) and ct.has_knee:
                 flux_rate = omega * ct.burden / (math.sqrt(2) * ct.knee_pu * COUNTS_PER_PU_CURRENT)
                 gain = omega / (flux_rate / ct.burden * _SATURATED_REACTANCE)
                 station.call("set_transformers", first_fault_s, ct.remanence, flux_rate, gain)
@@ -234,7 +245,8 @@ class Simulation:
         first = math.floor(self._elapsed_s / WAVEFORM_STEP_S) - 1
         last = math.ceil(until_s / WAVEFORM_STEP_S) + 1
         t_s = np.arange(first, last + 1, dtype=np.float64) * WAVEFORM_STEP_S
-        waveforms = self._source(t_s if isinstance(self._source, Line) else t_s + self._begin_s)
+        is_plant = isinstance(self._source, Line | Circuit)
+        waveforms = self._source(t_s if is_plant else t_s + self._begin_s)
         for station, channels in zip(self.terminals, waveforms, strict=True):
             counts = np.ascontiguousarray(channels * _COUNTS_PER_PU[:, None])
             station.call("extend_waveforms", first, counts.ctypes.data, len(t_s))
@@ -243,6 +255,10 @@ class Simulation:
         self._elapsed_s = until_s
 
         changes = [station.catch_up(self.now_s) for station in self.terminals]
+        if circuit := self._circuit:
+            for number, entries in enumerate(changes, 1):
+                for changed_s, flags, _ in entries.tolist():
+                    circuit.set_trip_pins(changed_s - self._begin_s, number, flag(flags, "trip"))
         samples = [station.take("samples") for station in self.terminals]
         sent = {
             (sender, receiver): self.terminals[sender - 1].take(

@@ -25,6 +25,14 @@ class Grid:
         first_turns = np.random.default_rng(scenario.seed).uniform()
         self._turns += first_turns - self.angle_rad(0.0) / (2 * np.pi)
 
+    @property
+    def steady_until_s(self) -> float:
+        """When the frequency or the amplitude first changes."""
+        if self._modulation.amplitude or self._modulation.phase_rad:
+            return 0.0
+        changing = (np.diff(self._hz) != 0) & (self._t_s[1:] > 0)
+        return max(0.0, float(self._t_s[:-1][changing].min(initial=np.inf)))
+
     def frequency_hz(self, t_s: ArrayLike) -> Floats:
         point, since_s, slope = self._locate(t_s)
         swing_hz = self._modulation.phase_rad * self._modulation.hz

@@ -15,6 +15,9 @@ from .grid import Floats, Grid
 #: Times, to the instantaneous Ia, Ib, Ic, Va, Vb and Vc in pu: [terminal, channel, time].
 Source = Callable[[Floats], Floats]
 
+#: The waveforms are tabulated this finely. Between the points, a 70 Hz sine is off by 10 ppm.
+WAVEFORM_STEP_S = 20e-6
+
 #: For each wiring, the phase that reaches each of the inputs a, b and c, and its sign.
 _WIRINGS = {
     "normal": ([0, 1, 2], 1),
@@ -24,14 +27,43 @@ _WIRINGS = {
 }
 
 
+def phase_angles_rad(scenario: Scenario) -> Floats:
+    order = 1 if scenario.setting("phase_rotation") == "abc" else -1
+    return -order * 2 * np.pi / 3 * np.arange(3, dtype=np.float64)
+
+
+def through_load_pu(scenario: Scenario, t_s: Floats) -> Floats:
+    """`load_pu` at each of these times, or just once if it is steady."""
+    through_pu = np.array([scenario.line.load_pu])
+    first_s, last_s = t_s.min(), t_s.max()
+    for change in scenario.events_of(LoadChange):
+        if change.at_s + change.ramp_s <= first_s:
+            through_pu = np.array([change.load_pu])
+        elif change.at_s <= last_s:
+            since_s = t_s - change.at_s
+            done = np.clip(since_s / change.ramp_s, 0, 1) if change.ramp_s else since_s >= 0
+            through_pu = through_pu + (change.load_pu - through_pu) * done
+    return through_pu
+
+
+def wire(scenario: Scenario, currents: Floats, t_s: Floats) -> None:
+    """Change the CTs' currents, [terminal, phase, time], into those that reach the inputs."""
+    for event in scenario.events_of(OpenCt):
+        for phase in map(PHASES.index, event.phases):
+            currents[event.terminal - 1, phase, (event.at_s <= t_s) & (t_s < event.until_s)] = 0
+    for k, terminal in enumerate(scenario.terminals):
+        if terminal.wiring != "normal":
+            phases, sign = _WIRINGS[terminal.wiring]
+            currents[k] = sign * currents[k, phases]
+
+
 class Line:
     """A `Source`. It is a function of time alone: a trip opens no breaker."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self.grid = Grid(scenario)
-        order = 1 if scenario.setting("phase_rotation") == "abc" else -1
-        self._phase_rad = -order * 2 * np.pi / 3 * np.arange(3, dtype=np.float64)
+        self._phase_rad = phase_angles_rad(scenario)
         self.faults = [
             FaultCurrents(fault, self.grid, self._phase_rad) for fault in scenario.events_of(Fault)
         ]
@@ -56,13 +88,7 @@ class Line:
         for fault in self.faults:
             fault.add_to(currents, t_s, angle_rad)
 
-        for event in scenario.events_of(OpenCt):
-            for phase in map(PHASES.index, event.phases):
-                currents[event.terminal - 1, phase, (event.at_s <= t_s) & (t_s < event.until_s)] = 0
-        for k, terminal in enumerate(scenario.terminals):
-            if terminal.wiring != "normal":
-                phases, sign = _WIRINGS[terminal.wiring]
-                currents[k] = sign * currents[k, phases]
+        wire(scenario, currents, t_s)
         channels[:, 3:] = line.voltage_pu * wave
         return channels
 
@@ -87,15 +113,7 @@ class Line:
 
     def _loads_pu(self, t_s: Floats) -> NDArray[np.complex128]:
         """The phasor of the load into the line: [terminal, time], or one time if it is steady."""
-        through_pu = np.array([self._scenario.line.load_pu])
-        first_s, last_s = t_s.min(), t_s.max()
-        for change in self._scenario.events_of(LoadChange):
-            if change.at_s + change.ramp_s <= first_s:
-                through_pu = np.array([change.load_pu])
-            elif change.at_s <= last_s:
-                since_s = t_s - change.at_s
-                done = np.clip(since_s / change.ramp_s, 0, 1) if change.ramp_s else since_s >= 0
-                through_pu = through_pu + (change.load_pu - through_pu) * done
+        through_pu = through_load_pu(self._scenario, t_s)
         loads = np.outer([1, -1, 0][: len(self._scenario.terminals)], through_pu).astype(complex)
         for load, terminal in zip(loads, self._scenario.terminals, strict=True):
             if terminal.current_pu is not None:

@@ -15,6 +15,7 @@ from tieline_gateware.wire.frames import FRAME_BYTES, decode
 from tieline_gateware.wire.registers import Alarm, Source
 
 from ..engines.library import flag
+from ..plant.circuit import Circuit
 from ..plant.line import Line
 from ..scenario import Scenario
 
@@ -88,7 +89,7 @@ class History:
 
 @dataclass(frozen=True)
 class Result:
-    """`line` is None if the waveforms came from elsewhere. A figure not measured is NaN.
+    """The waveforms came from `line`, `circuit` or elsewhere. A figure not measured is NaN.
 
     `status` has each terminal's status registers at the end, or None if they were not read.
     """
@@ -101,6 +102,11 @@ class Result:
     wall_s: float
     status: Sequence[dict[str, Any] | None]
     engine: str = "rtl"
+    circuit: Circuit | None = None  # its times count from `begin_s`
+
+    @property
+    def plant(self) -> Line | Circuit | None:
+        return self.line or self.circuit
 
     @property
     def rows(self) -> Any:
@@ -190,6 +196,20 @@ class Result:
                 for u in self.unarmed
             ],
             "status": list(self.status),
+            **(self._switching(self.circuit) if self.circuit else {}),
+        }
+
+    def _switching(self, circuit: Circuit) -> dict[str, Any]:
+        def true_s(t_s: float) -> float | None:
+            return None if math.isinf(t_s) else round(self.begin_s + t_s, 7)
+
+        places = {id(event): place for place, event in enumerate(self.scenario.events, 1)}
+        return {
+            "poles": [move._asdict() | {"t_s": true_s(move.t_s)} for move in circuit.pole_moves],
+            "burns": [
+                {"event": places[id(fault)], "from_s": true_s(from_s), "to_s": true_s(to_s)}
+                for fault, from_s, to_s in circuit.burns
+            ],
         }
 
     def trace_csv(self) -> str:

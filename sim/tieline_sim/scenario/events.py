@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
@@ -13,6 +13,7 @@ from .values import (
     Duration,
     Ends,
     Phases,
+    Ratio,
     Seconds,
     Table,
     TerminalNumber,
@@ -86,24 +87,88 @@ class AdcFault(_Lasting):
     busy: Literal["low", "high"] = "low"
 
 
+_Scatter = Annotated[float, within(0, 1000)]
+
+
+class Breaker(_Event):
+    """Poles close, or open at their next current zero. Each is late by its `scatter_ms`."""
+
+    kind: Literal["breaker"]
+    terminal: TerminalNumber = 1
+    phases: Phases = "abc"
+    closed: StrictBool
+    scatter_ms: tuple[_Scatter, ...] = (0.0, 0.0, 0.0)
+    inception_deg: Degrees | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.scatter_ms) != 3:
+            raise ValueError("scatter_ms must have a value for each of the phases a, b and c")
+        return self
+
+
+class Swing(_Lasting):
+    """A terminal's source swings by ±`angle_deg`, and slips poles at `slip_hz`."""
+
+    kind: Literal["swing"]
+    terminal: TerminalNumber = 1
+    angle_deg: Degrees = 0.0
+    hz: Annotated[float, within(0.01, 20)] = 1.0
+    slip_hz: Annotated[float, within(-20, 20)] = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.angle_deg or self.slip_hz):
+            raise ValueError("a swing needs angle_deg or slip_hz")
+        return self
+
+
 class Fault(_Lasting):
-    """Fault currents, on top of whatever else flows."""
+    """A resistance in a circuit. Without one, currents on top of whatever else flows."""
+
+    circuit_keys = ("ohms", "location", "terminal", "transient", "restrike_s", "burn_s")
+    ideal_keys: ClassVar = {
+        "current_pu": "ohms and location",
+        "angle_deg": "ohms and location",
+        "x_over_r": "the impedances of the line and the sources",
+    }
 
     kind: Literal["fault"]
     zone: Literal["internal", "external"] = "internal"
     phases: Phases = "a"
     ground: StrictBool = False
-    current_pu: tuple[Current, ...]
+    current_pu: tuple[Current, ...] = ()
     angle_deg: tuple[Degrees, ...] | None = None
     x_over_r: Annotated[float, within(0, 1000)] = 10.0
     inception_deg: Degrees | None = None
+    ohms: Annotated[float, within(0, 1e6)] = 0.0
+    location: Ratio = 0.5
+    terminal: TerminalNumber = 1
+    transient: StrictBool = False
+    restrike_s: Annotated[float, within(0.005, 3600)] | None = None
+    burn_s: Annotated[float, within(0.0001, 3600)] = 0.004
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.angle_deg is not None and len(self.angle_deg) != len(self.current_pu):
+        angles = self.current_pu if self.angle_deg is None else self.angle_deg
+        if self.current_pu and len(angles) != len(self.current_pu):
             raise ValueError("angle_deg must have as many values as current_pu")
-        self.infeeds_pu()
+        if self.zone == "external" and (keys := self.changed(["location", "transient"])):
+            raise ValueError(
+                f"{keys[0]} is for a fault on the line; an external one is at a terminal's bus, "
+                "and ends after duration_s"
+            )
+        if self.restrike_s is None and self.changed(["burn_s"]):
+            raise ValueError("burn_s is for a fault with restrike_s; use duration_s")
+        if self.restrike_s is not None and self.burn_s >= self.restrike_s:
+            raise ValueError("burn_s must be shorter than restrike_s")
+        if self.current_pu:
+            self.infeeds_pu()
         return self
+
+    @property
+    def is_grounded(self) -> bool:
+        return self.ground or len(self.phases) == 1
 
     def infeeds_pu(self) -> list[complex]:
         """The current into the line at each terminal.
@@ -131,6 +196,15 @@ class Fault(_Lasting):
 
 
 Event = Annotated[
-    RouteSwitch | Drift | Interruption | Reset | LoadChange | OpenCt | AdcFault | Fault,
+    RouteSwitch
+    | Drift
+    | Interruption
+    | Reset
+    | LoadChange
+    | OpenCt
+    | AdcFault
+    | Fault
+    | Breaker
+    | Swing,
     Field(discriminator="kind"),
 ]

@@ -1,14 +1,16 @@
 """The keys of a scenario, their defaults and their ranges."""
 
+from collections.abc import Iterator
 from itertools import combinations, pairwise
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, Discriminator, Field, StrictBool, Tag, model_validator
 
 from tieline_gateware.wire.frames import FAST_BIT_RATE
 from tieline_gateware.wire.registers import SETTINGS
 
-from .events import Event, Fault
+from .circuit import CircuitData, Source
+from .events import Breaker, Event, Fault, Swing
 from .values import Current, Degrees, Delay, Duration, Ends, Hertz, Ratio, Seconds, Table, within
 
 #: The settings that follow from a scenario's terminals and links.
@@ -49,6 +51,7 @@ def _frequency_form(value: Any) -> str:
 
 
 Settings = Annotated[dict[str, Any], AfterValidator(_check_settings)]
+_Ohms = Annotated[float, within(0, 1000)]
 _Points = tuple[tuple[Annotated[float, within(0, 1e9)], Hertz], ...]
 Frequency = Annotated[
     Annotated[Hertz, Tag("<number>")]
@@ -67,6 +70,11 @@ class Modulation(Table):
 
 
 class Line(Table):
+    ideal_keys: ClassVar = {
+        "charging_pu": "circuit.c1_nf_per_km",
+        "voltage_pu": "a terminal's vt = true",
+    }
+
     frequency_hz: Frequency | None = None  # None: the terminals' nominal_hz
     frequency_from_s: Annotated[float, within(0, 1e9)] = 0.0
     load_pu: Current = 1.0
@@ -80,19 +88,57 @@ class Line(Table):
 
 
 class Ct(Table):
-    """A CT that just reaches its knee with a symmetrical `knee_pu` and a `burden` of 1."""
+    """A CT that just reaches its knee with a symmetrical `knee_pu` and a `burden` of 1.
+
+    With any of the `circuit_keys` it is the IEEE PSRC's instead, and saturates if it has a class.
+    """
+
+    circuit_keys = (
+        *("class_volts", "burden_ohm", "winding_ohm", "primary_amps", "secondary_amps"),
+        *("ratio_error", "phase_error_deg"),
+    )
 
     knee_pu: Annotated[float, within(0.1, 10_000)] = 20.0
     burden: Annotated[float, within(0.01, 100)] = 1.0
     remanence: Annotated[float, within(-1, 1)] = 0.0
+    class_volts: Annotated[float, within(1, 100_000)] | None = None
+    burden_ohm: tuple[_Ohms, _Ohms] = (1.0, 0.0)
+    winding_ohm: _Ohms = 0.5
+    primary_amps: Annotated[float, within(1, 100_000)] | None = None  # None: the circuit's base
+    secondary_amps: Annotated[float, within(0.1, 10)] = 5.0
+    ratio_error: Annotated[float, within(-0.5, 0.5)] = 0.0
+    phase_error_deg: Annotated[float, within(-10, 10)] = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.has_knee:
+            return self
+        if keys := self.changed(["knee_pu", "burden"]):
+            other = next(key for key in self.circuit_keys if key in self.model_fields_set)
+            raise ValueError(f"{keys[0]} does not go with {other}: use class_volts and burden_ohm")
+        if not self.class_volts and (
+            keys := self.changed(["burden_ohm", "winding_ohm", "remanence"])
+        ):
+            raise ValueError(f"{keys[0]} needs class_volts")
+        return self
+
+    @property
+    def has_knee(self) -> bool:
+        return self.model_fields_set.isdisjoint(self.circuit_keys)
 
 
 class Terminal(Table):
+    circuit_keys = ("source", "vt", "reactor_mvar")
+    ideal_keys: ClassVar = {"current_pu": "line.load_pu, or the source's emf_pu and angle_deg"}
+
     ppm: Annotated[float, within(-1000, 1000)] = 50.0
     start_s: Seconds = 0.0
     wiring: Literal["normal", "reversed", "rolled", "swapped"] = "normal"
     current_pu: tuple[Annotated[float, within(0, 100)], Degrees] | None = None
     ct: Ct | None = None
+    source: Source = Source()
+    vt: StrictBool = False
+    reactor_mvar: Annotated[float, within(0, 5000)] = 0.0
     settings: Settings = Field(default_factory=dict)
 
 
@@ -109,6 +155,7 @@ class Scenario(Table):
 
     duration_s: Duration = 4.0
     seed: Annotated[int, Field(ge=0, strict=True)] = 0
+    circuit: CircuitData | None = None
     line: Line = Line()
     settings: Annotated[Settings, AfterValidator(_check_not_derived)] = Field(default_factory=dict)
     terminals: tuple[Terminal, ...] = Field(
@@ -129,15 +176,44 @@ class Scenario(Table):
                 for name, number in named.items():
                     if number > count:
                         raise ValueError(f"{key}[{place}].{name}: there is no terminal {number}")
-                if isinstance(table, Fault) and len(table.current_pu) != count:
-                    raise ValueError(
-                        f"event[{place}].current_pu: must have a value for each of the {count} "
-                        "terminals"
-                    )
         for first, second in combinations(self.links, 2):
             if set(first.ends) == set(second.ends):
                 raise ValueError(f"link: two of these tables have ends = {sorted(first.ends)}")
+        if self.circuit:
+            self._check_with(self.circuit)
+        else:
+            self._check_without_circuit()
         return self
+
+    def _check_with(self, circuit: CircuitData) -> None:
+        for key, table in self._tables():
+            for name in table.changed(table.ideal_keys):
+                instead = table.ideal_keys[name]
+                raise ValueError(f"{key}.{name} has no place in a [circuit]: use {instead}")
+        if len(self.terminals) == 2 and circuit.tee:
+            raise ValueError("circuit.tee needs three [[terminal]] tables")
+
+    def _check_without_circuit(self) -> None:
+        count = len(self.terminals)
+        for key, table in self._tables():
+            for name in table.changed(table.circuit_keys):
+                raise ValueError(f"{key}.{name} needs a [circuit] table")
+            if isinstance(table, Breaker | Swing):
+                raise ValueError(f"{key}: a {table.kind} needs a [circuit] table")
+            if isinstance(table, Fault) and len(table.current_pu) != count:
+                raise ValueError(
+                    f"{key}.current_pu: must have a value for each of the {count} terminals"
+                )
+
+    def _tables(self) -> Iterator[tuple[str, Table]]:
+        """Those whose keys depend on whether there is a circuit, each with its name."""
+        yield "line", self.line
+        for place, terminal in enumerate(self.terminals, 1):
+            yield f"terminal[{place}]", terminal
+            if terminal.ct:
+                yield f"terminal[{place}].ct", terminal.ct
+        for place, event in enumerate(self.events, 1):
+            yield f"event[{place}]", event
 
     @property
     def numbers(self) -> range:

@@ -1,6 +1,7 @@
 """The kinds of value that a scenario holds, with their ranges."""
 
-from typing import Annotated, Any
+from collections.abc import Iterable
+from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
@@ -11,6 +12,15 @@ class Table(BaseModel):
     """A TOML table. It has no keys but its own, and does not change."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    #: The keys that need a `[circuit]`; and those that it replaces, each with what to use instead.
+    circuit_keys: ClassVar[tuple[str, ...]] = ()
+    ideal_keys: ClassVar[dict[str, str]] = {}
+
+    def changed(self, keys: Iterable[str]) -> list[str]:
+        """Those of these keys that do not have their defaults."""
+        fields = type(self).model_fields
+        return [key for key in keys if getattr(self, key) != fields[key].default]
 
 
 def within(low: float, high: float) -> Any:

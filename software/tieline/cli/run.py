@@ -9,10 +9,10 @@ from rich.table import Table
 
 from tieline_gateware.errors import BadInput
 from tieline_sim.engines.build import Engine
-from tieline_sim.plant.line import Line, Source
+from tieline_sim.plant.line import Source
 from tieline_sim.results import Result
 from tieline_sim.scenario import Scenario, built_in_scenarios, load_scenario
-from tieline_sim.simulation import Simulation, Waves
+from tieline_sim.simulation import Simulation, Waves, make_plant
 
 from ..report import story
 from ..report.run import write_results
@@ -75,7 +75,7 @@ def simulate_and_report(
     engine: Engine = "rtl",
 ) -> Result:
     """Run with progress, write the files and print the summary. `extra` joins `result.json`."""
-    source = source or Line(scenario)
+    source = source or make_plant(scenario)
     prepare_folder(out)
     with progress("Loading the gateware, which is compiled the first time"):
         simulation = Simulation(

@@ -70,6 +70,12 @@ def _describe(event: events.Event) -> str:
             return f"CT {event.phases.upper()} opens at terminal {event.terminal}{lasting}"
         case events.AdcFault():
             return f"Terminal {event.terminal}'s ADC fails{lasting}"
+        case events.Breaker():
+            poles = "breaker" if len(event.phases) == 3 else f"pole {event.phases.upper()}"
+            told = "close" if event.closed else "open"
+            return f"{told.capitalize()} {poles} {event.terminal}"
+        case events.Swing():
+            return f"Swing{lasting}"
         case _:
             grounded = ["G"] if event.ground or len(event.phases) == 1 else []
             kind = "-".join([*event.phases.upper(), *grounded])

@@ -57,6 +57,53 @@ def test_an_empty_file_has_the_documented_defaults():
             "event = [{ at_s = 1, kind = 'fault', zone = 'external', current_pu = [9, 8] }]",
             "must be the sum of the others'",
         ),
+        ("circuit.length_km = -80", "circuit.length_km must be at least 0.1, not -80"),
+        ("circuit.c0_nf_per_km = 10", "c0_nf_per_km is 10, and cannot be above c1_nf_per_km"),
+        ("circuit.z1_ohm_per_km = [-1, 0.4]", "circuit.z1_ohm_per_km[1] must be at least 0"),
+        ("circuit.z0_ohm_per_km = [0.1, 0]", "circuit.z0_ohm_per_km[2] must be at least"),
+        ("circuit.tee = {}", "circuit.tee needs three [[terminal]] tables"),
+        ("circuit.lenght_km = 3", "(is it length_km?)"),
+        ("circuit = {}\nline.charging_pu = 0.1", "line.charging_pu has no place in a [circuit]"),
+        (
+            "circuit = {}\nevent = [{ at_s = 1, kind = 'fault', current_pu = [1, 1] }]",
+            "event[1].current_pu has no place",
+        ),
+        (
+            "circuit = {}\nevent = [{ at_s = 1, kind = 'fault', location = 1.5 }]",
+            "event[1].location must be at most 1",
+        ),
+        (
+            "event = [{ at_s = 1, kind = 'fault', zone = 'external', location = 0.1 }]",
+            "location is for a fault on the line",
+        ),
+        (
+            "event = [{ at_s = 1, kind = 'fault', restrike_s = 0.01, burn_s = 0.02 }]",
+            "burn_s must be shorter",
+        ),
+        ("circuit = {}\nevent = [{ at_s = 1, kind = 'breaker' }]", "event[1].closed is missing"),
+        ("circuit = {}\nevent = [{ at_s = 1, kind = 'swing' }]", "needs angle_deg or slip_hz"),
+        (
+            "circuit = {}\nterminal = [{}, { source.z1_ohm = [1, 0] }]",
+            "terminal[2].source.z1_ohm[2]",
+        ),
+        (
+            "circuit = {}\nterminal = [{}, { ct.burden_ohm = [2, 0] }]",
+            "burden_ohm needs class_volts",
+        ),
+        (
+            "circuit = {}\nterminal = [{}, { ct = { class_volts = 9, burden = 2 } }]",
+            "burden does not go",
+        ),
+        ("terminal = [{}, { vt = true }]", "terminal[2].vt needs a [circuit] table"),
+        (
+            "terminal = [{}, { ct.class_volts = 400 }]",
+            "terminal[2].ct.class_volts needs a [circuit]",
+        ),
+        (
+            "event = [{ at_s = 1, kind = 'fault', ohms = 5 }]",
+            "event[1].ohms needs a [circuit] table",
+        ),
+        ("event = [{ at_s = 1, kind = 'breaker', closed = true }]", "a breaker needs a [circuit]"),
     ],
 )
 def test_a_mistake_is_refused_by_name(text, message):
@@ -69,6 +116,7 @@ KEYS = st.sampled_from(
     [
         *("line", "settings", "terminal", "link", "event", "kind", "at_s", "ends", "ct"),
         *("frequency_hz", "harmonics", "current_pu", "nominal_hz", "ip_address", "zone", "3"),
+        *("circuit", "tee", "source", "class_volts", "location", "length_km"),
     ]
 )
 VALUES = st.recursive(
