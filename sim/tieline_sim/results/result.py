@@ -206,10 +206,13 @@ class Result:
         places = {id(event): place for place, event in enumerate(self.scenario.events, 1)}
         return {
             "poles": [move._asdict() | {"t_s": true_s(move.t_s)} for move in circuit.pole_moves],
-            "burns": [
-                {"event": places[id(fault)], "from_s": true_s(from_s), "to_s": true_s(to_s)}
-                for fault, from_s, to_s in circuit.burns
-            ],
+            **{
+                key: [
+                    {"event": places[id(fault)], "from_s": true_s(from_s), "to_s": true_s(to_s)}
+                    for fault, from_s, to_s in spells
+                ]
+                for key, spells in (("burns", circuit.burns), ("clearings", circuit.clearings))
+            },
         }
 
     def trace_csv(self) -> str:

@@ -16,6 +16,7 @@ from tieline_sim.simulation import Simulation, Waves, make_plant
 
 from ..report import story
 from ..report.run import write_results
+from ..report.waveforms import waveform_files
 from .common import (
     DEFAULT_OUT,
     EngineOption,
@@ -29,8 +30,9 @@ from .common import (
 )
 
 _MOST_WAVES_S = 0.2
+_MOST_WAVEFORMS_S = 60
 _MOST_LINES = 16
-_STYLES = {"event": "", "lock": "green", "alarm": "yellow", "trip": "bold red"}
+_STYLES = {"event": "", "lock": "green", "alarm": "yellow", "trip": "bold red", "breaker": "cyan"}
 
 
 def run(
@@ -45,12 +47,18 @@ def run(
     as_json: JsonOption = False,
     out: OutOption = DEFAULT_OUT,
     engine: EngineOption = "rtl",
+    waveforms: Annotated[
+        bool,
+        typer.Option("--waveforms", help="Also write a circuit's waves, as CSV and COMTRADE."),
+    ] = False,
 ) -> None:
     """Simulate the gateware through a scenario."""
     if show_list:
         _list_scenarios(as_json)
         return
     loaded = load_scenario(scenario)
+    if waveforms:
+        _check_waveforms(loaded)
     simulate_and_report(
         loaded,
         title=Path(scenario).name,
@@ -58,6 +66,7 @@ def run(
         as_json=as_json,
         waves=None if waves is None else _waves(waves, loaded, out),
         engine=engine,
+        waveforms=waveforms,
     )
 
 
@@ -73,6 +82,7 @@ def simulate_and_report(
     extra: Mapping[str, Any] | None = None,
     waves: Waves | None = None,
     engine: Engine = "rtl",
+    waveforms: bool = False,
 ) -> Result:
     """Run with progress, write the files and print the summary. `extra` joins `result.json`."""
     source = source or make_plant(scenario)
@@ -86,7 +96,7 @@ def simulate_and_report(
     result = simulation.result()
 
     summary = {**result.summary(), **(extra or {})}
-    write_results(result, out, title, notes, summary)
+    write_results(result, out, title, notes, summary, waveform_files(result) if waveforms else {})
     if as_json:
         print_json(summary)
     else:
@@ -101,6 +111,13 @@ def _waves(window: str, scenario: Scenario, out: Path) -> Waves:
     if to_s - from_s > _MOST_WAVES_S + 1e-9:
         raise BadInput(f"--waves may span at most {_MOST_WAVES_S:g} s, which takes gigabytes")
     return Waves(out, from_s, to_s)
+
+
+def _check_waveforms(scenario: Scenario) -> None:
+    if scenario.circuit is None:
+        raise BadInput("--waveforms gives amperes and volts, so the scenario needs a [circuit]")
+    if scenario.duration_s > _MOST_WAVEFORMS_S:
+        raise BadInput(f"--waveforms takes 8 MB a second: keep duration_s to {_MOST_WAVEFORMS_S}")
 
 
 def _list_scenarios(as_json: bool) -> None:

@@ -12,9 +12,10 @@ from tieline_sim.scenario import scenario_toml
 
 from ..files import write_atomically
 from . import story
+from .circuit import survey_voltages
 from .differential import ALPHA_PU, differential
 from .page import render
-from .timeline import close_up, timeline
+from .timeline import close_up, close_up_span_s, timeline
 
 _MOST_ENTRIES = 200
 _MOST_CLOSE_UPS = 4
@@ -22,10 +23,16 @@ _SAME_DISTURBANCE_S = 0.15
 
 
 def write_results(
-    result: Result, folder: Path, title: str, notes: Sequence[str], summary: Mapping[str, Any]
+    result: Result,
+    folder: Path,
+    title: str,
+    notes: Sequence[str],
+    summary: Mapping[str, Any],
+    more: Mapping[str, str | bytes] | None = None,
 ) -> None:
-    """Write `result.json`, `trace.csv` and `report.html`, once all three have been made."""
+    """Write `result.json`, `trace.csv`, `report.html` and `more`, once all have been made."""
     contents = {
+        **(more or {}),
         "report.html": report_html(result, title, notes),
         "trace.csv": result.trace_csv(),
         "result.json": json.dumps(summary, indent=2, allow_nan=False) + "\n",
@@ -38,13 +45,16 @@ def report_html(result: Result, title: str, notes: Sequence[str] = ()) -> str:
     log = story.log(result)
     disturbances = _disturbances(result, log)
     moments_s = [t_s for t_s, _ in disturbances] + [e.t_s for e in log if e.kind == "event"]
+    closely = disturbances[:_MOST_CLOSE_UPS]
+    voltages = survey_voltages(result, [close_up_span_s(result, t_s) for t_s, _ in closely])
     return render(
         "run.html",
         title=title,
         notes=notes,
+        has_circuit=result.circuit is not None,
         tiles=story.headline(result),
-        timeline=timeline(result, log, moments_s),
-        close_ups=[(text, close_up(result, t_s)) for t_s, text in disturbances[:_MOST_CLOSE_UPS]],
+        timeline=timeline(result, log, moments_s, voltages),
+        close_ups=[(text, close_up(result, t_s, voltages)) for t_s, text in closely],
         differential=differential(result),
         alpha_pu=ALPHA_PU,
         log=log[:_MOST_ENTRIES],
@@ -58,9 +68,9 @@ def _disturbances(result: Result, log: Sequence[story.Entry]) -> list[tuple[floa
     moments = [
         (entry.t_s, entry.text)
         for entry in log
-        if entry.kind == "trip" or (entry.kind == "event" and " fault" in entry.text)
+        if entry.kind in ("trip", "breaker") or (entry.kind == "event" and " fault" in entry.text)
     ]
-    if result.line is None and len(result.rows) > 1:
+    if result.plant is None and len(result.rows) > 1:
         rises_pu = np.diff(result.rows.peak_pu.max(axis=1))
         rises_pu[result.rows.t_s[1:] < 0] = 0
         if rises_pu.max() > 0.2:

@@ -1,7 +1,11 @@
 """A run in words: its main figures, and what happened when."""
 
+import math
+from collections.abc import Iterator
+from itertools import groupby
 from typing import Literal, NamedTuple
 
+from tieline_sim.plant.circuit import Circuit
 from tieline_sim.results import Result
 from tieline_sim.scenario import events
 
@@ -10,7 +14,7 @@ from .page import figure
 
 class Entry(NamedTuple):
     t_s: float
-    kind: Literal["event", "lock", "alarm", "trip"]
+    kind: Literal["event", "lock", "alarm", "trip", "breaker"]
     text: str
 
 
@@ -25,30 +29,75 @@ def headline(result: Result) -> list[tuple[str, str]]:
     if result.sync_locked_max_us < result.sync_max_us / 2:
         figures.append(("Worst while locked", figure(result.sync_locked_max_us, "µs")))
     tripped = sorted({trip.phase.upper() for trip in result.trips})
-    return [
-        *figures,
-        ("Phases tripped", ", ".join(tripped) or "none"),
-        ("Alarms", str(len(result.alarms) or "none")),
-    ]
+    figures.append(("Phases tripped", ", ".join(tripped) or "none"))
+    if result.circuit and (clearing := _time_to_clear(result.circuit)):
+        figures.append(("Time to clear", clearing))
+    return [*figures, ("Alarms", str(len(result.alarms) or "none"))]
+
+
+def _time_to_clear(circuit: Circuit) -> str | None:
+    """The longest, if there was a fault on the line."""
+    if any(burn.fault.zone == "internal" and burn.to_s == math.inf for burn in circuit.burns):
+        return "not cleared"
+    times_ms = [1e3 * (clearing.to_s - clearing.from_s) for clearing in circuit.clearings]
+    return figure(max(times_ms), "ms") if times_ms else None
 
 
 def log(result: Result) -> list[Entry]:
     """The scenario's events and the terminals' answers, in order of time."""
-    inceptions_s = {id(f.fault): f.inception_s for f in result.line.faults} if result.line else {}
+    faults = result.plant.faults if result.plant else []
+    inceptions_s = {id(placed.fault): placed.inception_s for placed in faults}
     entries = [
         Entry(result.begin_s + inceptions_s.get(id(event), event.at_s), "event", _describe(event))
         for event in result.scenario.events
     ]
+    starts_s = list(inceptions_s.values())
+    if circuit := result.circuit:
+        entries += (e._replace(t_s=result.begin_s + e.t_s) for e in _switching(circuit))
+        starts_s += [clearing.from_s for clearing in circuit.clearings]  # also after reclosing
+    for number, from_s, to_s, reason in result.unarmed:
+        text = f"Terminal {number} is unarmed for {figure(to_s - from_s, 's')}: {reason}"
+        entries.append(Entry(from_s, "alarm", text))
     if result.lock_s is not None:
         entries.append(Entry(result.lock_s, "lock", "All terminals are locked"))
     for number, name, t_s in result.alarms:
         entries.append(Entry(t_s, "alarm", f"Terminal {number} raises {name}"))
     for number, phase, t_s in result.trips:
         text = f"Terminal {number} trips phase {phase.upper()}"
-        if earlier_s := [start_s for start_s in inceptions_s.values() if start_s <= t_s]:
+        if earlier_s := [start_s for start_s in starts_s if start_s <= t_s]:
             text += f", {1e3 * (t_s - max(earlier_s)):.1f} ms after the fault"
         entries.append(Entry(t_s, "trip", text))
-    return sorted(entry for entry in entries if entry.t_s <= result.end_s)
+    return sorted((e for e in entries if e.t_s <= result.end_s), key=lambda entry: entry.t_s)
+
+
+def _switching(circuit: Circuit) -> Iterator[Entry]:
+    for (t_s, number, closed), moves in groupby(
+        circuit.pole_moves, lambda move: (move.t_s, move.terminal, move.closed)
+    ):
+        poles = _poles("".join(move.phase for move in moves))
+        yield Entry(t_s, "breaker", f"Terminal {number} {'closes' if closed else 'opens'} {poles}")
+    for fault, from_s, to_s in circuit.clearings:
+        text = f"The {_fault_type(fault)} fault is cleared in {1e3 * (to_s - from_s):.1f} ms"
+        yield Entry(to_s, "breaker", text)
+
+
+def _poles(phases: str) -> str:
+    return f"pole{'s' * (len(phases) > 1)} {', '.join(phases.upper())}"
+
+
+def _fault_type(fault: events.Fault) -> str:
+    return "-".join(fault.phases.upper() + "G" * fault.is_grounded)
+
+
+def _describe_fault(fault: events.Fault, lasting: str) -> str:
+    name = f"{fault.zone.capitalize()} {_fault_type(fault)} fault{lasting}"
+    if fault.current_pu:
+        return f"{name}: {' and '.join(f'{pu:.3g}' for pu in fault.current_pu)} pu"
+    place = f"{100 * fault.location:.3g} % of the way from terminal {fault.terminal}"
+    if fault.zone == "external":
+        place = f"at the bus of terminal {fault.terminal}"
+    manner = ", restriking" * bool(fault.restrike_s) + ", transient" * fault.transient
+    return f"{name}: {fault.ohms:g} Ω, {place}{manner}"
 
 
 def _describe(event: events.Event) -> str:
@@ -71,13 +120,9 @@ def _describe(event: events.Event) -> str:
         case events.AdcFault():
             return f"Terminal {event.terminal}'s ADC fails{lasting}"
         case events.Breaker():
-            poles = "breaker" if len(event.phases) == 3 else f"pole {event.phases.upper()}"
-            told = "close" if event.closed else "open"
-            return f"{told.capitalize()} {poles} {event.terminal}"
+            order = "Close" if event.closed else "Open"
+            return f"{order} breaker {event.terminal}: {_poles(event.phases)}"
         case events.Swing():
-            return f"Swing{lasting}"
+            return f"Swing{lasting}: the source at terminal {event.terminal}"
         case _:
-            grounded = ["G"] if event.ground or len(event.phases) == 1 else []
-            kind = "-".join([*event.phases.upper(), *grounded])
-            currents = " and ".join(f"{pu:.3g}" for pu in event.current_pu)
-            return f"{event.zone.capitalize()} {kind} fault{lasting}: {currents} pu"
+            return _describe_fault(event, lasting)

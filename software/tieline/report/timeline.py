@@ -1,6 +1,7 @@
 """Plots of a run against time."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -10,6 +11,7 @@ from tieline_gateware.formats import COUNTS_PER_PU_CURRENT, PHASES
 from tieline_gateware.wire.registers import Source
 from tieline_sim.results import Result
 
+from .circuit import Voltages, add_poles, add_voltage_peaks, add_voltage_waves
 from .page import ALERT, FAINT, INK, PHASE_COLOURS, TERMINAL_COLOURS, thinned
 from .story import Entry
 
@@ -19,12 +21,18 @@ _BEFORE_S, _AFTER_S = 0.06, 0.2
 _MOST_MARKS = 20
 
 
-def timeline(result: Result, log: Sequence[Entry], moments_s: Sequence[float]) -> go.Figure:
-    """Currents, frequency, sync error and phase source, on one time axis."""
+def timeline(
+    result: Result,
+    log: Sequence[Entry],
+    moments_s: Sequence[float],
+    voltages: Voltages | None = None,
+) -> go.Figure:
+    """Currents, a circuit's voltages and poles, and the state of the clocks, on one time axis."""
     count = len(result.scenario.terminals)
-    heights = [*[130] * count, 170, 170, 100, 100]
+    heights = [*[130] * count, *([130, 50 * count] if voltages else []), 150, 130, 110, 90, 90]
+    clock_row = len(heights) - 4
     drawing = make_subplots(
-        len(heights), 1, shared_xaxes=True, vertical_spacing=0.035, row_heights=heights
+        len(heights), 1, shared_xaxes=True, vertical_spacing=0.022, row_heights=heights
     )
     if result.simulated_s <= _ALL_SAMPLES_S:
         spans_s = [(result.begin_s, result.end_s)]
@@ -32,11 +40,17 @@ def timeline(result: Result, log: Sequence[Entry], moments_s: Sequence[float]) -
         spans_s = [(t_s - _BEFORE_S, t_s + _AFTER_S) for t_s in moments_s[:_MOST_MARKS]]
         _add_envelopes(drawing, result)
     _add_currents(drawing, result, spans_s)
-    _add_frequency(drawing, result, count + 1)
-    _add_sync_error(drawing, result, count + 2)
-    _add_clock_state(drawing, result, count + 3)
+    _add_unarmed(drawing, result)
+    if voltages:
+        add_voltage_peaks(drawing, voltages, count + 1)
+        add_poles(drawing, result, count + 2)
+    _add_frequency(drawing, result, clock_row)
+    _add_sync_error(drawing, result, clock_row + 1)
+    _add_alignment_bound(drawing, result, clock_row + 2)
+    _add_clock_state(drawing, result, clock_row + 3)
 
-    for entry in [entry for entry in log if entry.kind in ("event", "lock")][:_MOST_MARKS]:
+    marks = {entry.t_s: entry for entry in log if entry.kind in ("event", "lock")}
+    for entry in list(marks.values())[:_MOST_MARKS]:
         _mark(drawing, entry.t_s, "Lock" if entry.kind == "lock" else _short(entry.text))
     drawing.update_xaxes(range=[result.begin_s, result.end_s])
     drawing.update_xaxes(title="time, s", row=len(heights))
@@ -44,17 +58,25 @@ def timeline(result: Result, log: Sequence[Entry], moments_s: Sequence[float]) -
     return drawing.update_layout(height=sum(heights) + 200, legend=legend, margin={"t": 75})
 
 
-def close_up(result: Result, t_s: float) -> go.Figure:
-    """The currents at every terminal around one moment."""
-    count = len(result.scenario.terminals)
-    drawing = make_subplots(1, count, shared_yaxes=True, horizontal_spacing=0.04)
-    span_s = t_s - _BEFORE_S / 2, min(t_s + _AFTER_S * 0.75, result.end_s)
+def close_up_span_s(result: Result, t_s: float) -> tuple[float, float]:
+    return t_s - _BEFORE_S / 2, min(t_s + _AFTER_S * 0.75, result.end_s)
+
+
+def close_up(result: Result, t_s: float, voltages: Voltages | None = None) -> go.Figure:
+    """The currents at every terminal around one moment, and a circuit's voltages below them."""
+    count, rows = len(result.scenario.terminals), 2 if voltages else 1
+    drawing = make_subplots(rows, count, True, True, horizontal_spacing=0.04, vertical_spacing=0.06)
+    span_s = close_up_span_s(result, t_s)
     _add_currents(drawing, result, [span_s], side_by_side=True)
-    drawing.update_xaxes(range=span_s)
-    drawing.update_xaxes(matches="x", selector=lambda axis: axis.anchor != "y")
     shown_pu = np.concatenate([trace.y for trace in drawing.data])
-    drawing.update_yaxes(range=_around(shown_pu, 0.1))
-    return drawing.update_layout(height=270)
+    drawing.update_yaxes(range=_around(shown_pu, 0.1), row=1)
+    if voltages:
+        add_voltage_waves(drawing, voltages, span_s, 2)
+    drawing.update_xaxes(range=span_s, matches="x")
+    drawing.update_xaxes(matches=None, row=1, col=1)
+    for number in result.scenario.numbers:
+        drawing.update_xaxes(title=f"terminal {number}: time, s", row=rows, col=number)
+    return drawing.update_layout(height=100 + 170 * rows)
 
 
 def _add_currents(
@@ -94,8 +116,7 @@ def _add_currents(
                 **place,
             )
         if side_by_side:
-            drawing.update_xaxes(title=f"terminal {number}: time, s", **place)
-            drawing.update_yaxes(title="current, pu", col=1)
+            drawing.update_yaxes(title="current, pu", row=1, col=1)
         else:
             drawing.update_yaxes(title=f"terminal {number}<br>current, pu", **place)
 
@@ -117,10 +138,27 @@ def _add_envelopes(drawing: go.Figure, result: Result) -> None:
         )
 
 
+def _add_unarmed(drawing: go.Figure, result: Result) -> None:
+    """Shade a terminal's currents while it gave no protection."""
+    for number, from_s, to_s, reason in result.unarmed[:_MOST_MARKS]:
+        drawing.add_vrect(
+            from_s,
+            to_s,
+            row=number,
+            col=1,
+            exclude_empty_subplots=False,
+            fillcolor="rgba(198, 47, 62, 0.14)",
+            line_width=0,
+            annotation={"text": f"unarmed: {reason}", "font": {"size": 11, "color": ALERT}},
+            annotation_bgcolor="white",
+            annotation_position="top left",
+        )
+
+
 def _add_frequency(drawing: go.Figure, result: Result, row: int) -> None:
     rows, place = result.rows, {"row": row, "col": 1}
-    if result.line:
-        grid = thinned(rows.t_s, result.line.grid.frequency_hz(rows.t_s - result.begin_s))
+    if result.plant:
+        grid = thinned(rows.t_s, result.plant.grid.frequency_hz(rows.t_s - result.begin_s))
         line = {"color": "#cdd4dc", "width": 6}
         drawing.add_scatter(**grid, mode="lines", line=line, name="grid", **place)
     for number in result.scenario.numbers:
@@ -154,23 +192,39 @@ def _add_sync_error(drawing: go.Figure, result: Result, row: int) -> None:
     drawing.update_yaxes(title="sync error, µs", range=limits, **place)
 
 
+def _add_alignment_bound(drawing: go.Figure, result: Result, row: int) -> None:
+    bounds_us = result.rows.alignment_bound_us
+    for k, bound_us in enumerate(np.where(bounds_us > 0, bounds_us, np.nan).T):
+        drawing.add_scatter(**thinned(result.rows.t_s, bound_us), row=row, **_stepped(k))
+    drawing.update_yaxes(
+        title="alignment<br>bound, µs", type="log", dtick=1, range=[0, 4.3], row=row
+    )
+
+
+def _stepped(k: int) -> dict[str, Any]:
+    """The look of a terminal's state."""
+    return {
+        "mode": "lines",
+        "line": {"color": TERMINAL_COLOURS[k], "width": 1.6, "shape": "hv"},
+        "name": f"terminal {k + 1}",
+        "legendgroup": f"clock{k + 1}",
+        "showlegend": False,
+        "col": 1,
+    }
+
+
 def _add_clock_state(drawing: go.Figure, result: Result, row: int) -> None:
     rows = result.rows
-    for k, colour in enumerate(TERMINAL_COLOURS[: len(result.scenario.terminals)]):
-        style = {
-            "mode": "lines",
-            "line": {"color": colour, "width": 1.6, "shape": "hv"},
-            "name": f"terminal {k + 1}",
-            "legendgroup": f"clock{k + 1}",
-            "showlegend": False,
-            "col": 1,
-        }
+    for k in range(len(result.scenario.terminals)):
+        style = _stepped(k)
         source = rows.source[:, k] - 0.1 * (k - 0.5)  # apart, so that each can be seen
         drawing.add_scatter(**thinned(rows.t_s, source), row=row, **style)
         drawing.add_scatter(**thinned(rows.t_s, rows.asymmetry_ms[:, k]), row=row + 1, **style)
     names = {"tickvals": list(map(int, Source)), "ticktext": [s.name.lower() for s in Source]}
-    drawing.update_yaxes(title="phase source", range=[-0.4, 2.4], **names, row=row)
-    drawing.update_yaxes(title="asymmetry, ms", range=_around(rows.asymmetry_ms, 0.1), row=row + 1)
+    drawing.update_yaxes(title="phase<br>source", range=[-0.4, 2.4], **names, row=row)
+    drawing.update_yaxes(
+        title="asymmetry,<br>ms", range=_around(rows.asymmetry_ms, 0.1), row=row + 1
+    )
 
 
 def _after_lock(result: Result, seconds: float) -> np.ndarray:

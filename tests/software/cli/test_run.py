@@ -50,6 +50,14 @@ def test_a_run_too_short_to_lock_says_so(tmp_path, capsys, duration_s):
     assert json.loads((tmp_path / "result.json").read_text())["lock_s"] is None
 
 
+@pytest.mark.parametrize("duration_s", [0.00001, 0.05])
+def test_a_circuit_leaves_its_waveforms(tmp_path, duration_s):
+    scenario, out = tmp_path / "line.toml", tmp_path / "out"
+    scenario.write_text(f"duration_s = {duration_s}\n[circuit]")
+    assert main(["run", str(scenario), "--waveforms", "--engine", "fast", "--out", str(out)]) == 0
+    assert {"waveforms.csv", "terminal1.cfg", "terminal2.dat"} < {p.name for p in out.iterdir()}
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -59,6 +67,7 @@ def test_a_run_too_short_to_lock_says_so(tmp_path, capsys, duration_s):
         (["--waves", "1"], "two numbers"),
         (["--waves", "0,3"], "at most"),
         (["--waves", "9,9.1"], "within"),
+        (["lock", "--waveforms"], "needs a [circuit]"),
         (["--out", "bad.toml"], "cannot make the folder"),
     ],
 )

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from tieline.report import timeline
+from tieline.report import story, timeline
+from tieline.report.circuit import survey_voltages
 from tieline.report.differential import matched_phasors
 from tieline.report.page import thinned
 from tieline.report.run import report_html
@@ -32,3 +33,33 @@ def test_a_long_run_shows_the_peak_of_each_cycle_and_notes_stay_text(monkeypatch
     page = report_html(result, "Three ends", notes=["</script><i>IA"])
     assert page.count("peak of each cycle") == 3
     assert "&lt;/script&gt;&lt;i&gt;IA" in page
+
+
+def circuit_result(**circuit):
+    events = [
+        {"kind": "fault", "at_s": 0.4, "phases": "c", "location": 0.25},
+        {"kind": "outage", "at_s": 0.5},
+    ]
+    keys = {"duration_s": 0.8, "circuit": {"length_km": 20} | circuit, "event": events}
+    return simulate(parse_scenario(keys), engine="fast")
+
+
+def test_a_circuits_report_has_voltages_poles_the_time_to_clear_and_unarmed_spells():
+    result = circuit_result()
+    [(_, from_s, to_s)] = result.circuit.clearings
+    assert dict(story.headline(result))["Time to clear"] == f"{1e3 * (to_s - from_s):.3g} ms"
+
+    voltages = survey_voltages(result, [(0.41, 0.43)])
+    assert voltages.peaks_pu[..., 0] == pytest.approx(1, abs=0.01)
+    assert abs(voltages.waves_pu[:, 2, -500:]).max() < 0.8
+
+    drawing = timeline.timeline(result, story.log(result), [], voltages)
+    _, bar = drawing.select_traces({"name": "pole 2 C"})
+    assert list(bar.x[:2]) == pytest.approx([result.circuit.open_spells(2, "c")[0][0], 0.8])
+    shaded = [(shape.x0, shape.x1) for shape in drawing.layout.shapes if shape.type == "rect"]
+    assert shaded == [spell[1:3] for spell in result.unarmed] != []
+    assert f"unarmed: {result.unarmed[0].reason}" in report_html(result, "A line")
+
+
+def test_a_fault_that_still_burns_is_not_cleared():
+    assert dict(story.headline(circuit_result(breaker_ms=1000)))["Time to clear"] == "not cleared"

@@ -1,6 +1,6 @@
 """An electromagnetic-transient circuit: sources, a distributed line, faults, breakers and CTs."""
 
 from .circuit import Circuit, Phasors, Waveforms
-from .switching import Burn, PoleMove
+from .switching import Burn, Clearing, PoleMove
 
-__all__ = ["Burn", "Circuit", "Phasors", "PoleMove", "Waveforms"]
+__all__ = ["Burn", "Circuit", "Clearing", "Phasors", "PoleMove", "Waveforms"]

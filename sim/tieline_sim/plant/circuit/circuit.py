@@ -16,7 +16,17 @@ from ..line import wire
 from .network import Network, pole
 from .solver import AMPS, SECONDARY, STEP_S, VOLTS, Action, Complexes, Order, Solver, step_after
 from .sources import Sources
-from .switching import Burn, PlacedFault, PoleMove, breaker_orders, closed_at_first
+from .switching import (
+    Burn,
+    Clearing,
+    PlacedFault,
+    PoleMove,
+    State,
+    breaker_orders,
+    poles_in_service,
+    spells,
+    states,
+)
 
 #: A simulation's tables reach a little beyond its present, and each begins a little before it.
 _OVERLAP_STEPS = 8
@@ -58,7 +68,7 @@ class Circuit:
         faults, uncut = scenario.events_of(Fault), Network(scenario)
         self._network = Network(scenario, faults) if faults else uncut
         self.sources = Sources(scenario, self.grid, uncut)
-        self._closed_at_first = closed_at_first(scenario)
+        self._closed_at_first = set() if scenario.line.energised_s else poles_in_service(scenario)
         self._steady = self._settled(uncut, 0.0, self._closed_at_first)
 
         self.faults = [
@@ -114,12 +124,6 @@ class Circuit:
         return other
 
     @property
-    def open_at_first(self) -> list[tuple[int, str]]:
-        """The terminal and the phase of each pole that was open from the start."""
-        poles = ((number, phase) for number in self._scenario.numbers for phase in PHASES)
-        return [one for one in poles if pole(*one) not in self._closed_at_first]
-
-    @property
     def pole_moves(self) -> list[PoleMove]:
         """When each pole has really opened or closed, so far."""
         return [
@@ -128,13 +132,22 @@ class Circuit:
             if switch in self._network.poles
         ]
 
+    def open_spells(self, number: int, phase: str) -> list[tuple[float, float]]:
+        """From when to when a pole has been open, so far. The ends may be infinite."""
+        return spells(self._states(), lambda closed: pole(number, phase) not in closed)
+
     @property
     def burns(self) -> list[Burn]:
         """When each fault has really burned, so far."""
-        moves = self._running.moves if self._running else ()
-        given = self._closed_at_first, moves, self._scenario.numbers
+        given = self._states(), self._scenario.numbers
         burns = (burn for placed in self.faults for burn in placed.burns(*given))
         return sorted(burns, key=lambda burn: burn.from_s)
+
+    @property
+    def clearings(self) -> list[Clearing]:
+        given = self._states(), self._scenario.numbers
+        clearings = (one for placed in self.faults for one in placed.clearings(*given))
+        return sorted(clearings, key=lambda clearing: clearing.from_s)
 
     def phasors(
         self,
@@ -157,11 +170,8 @@ class Circuit:
             ahead = copy.deepcopy(self)
             ahead._table(range(step, step + 1))
             return ahead.phasors_at(t_s)
-        closed = set(self._closed_at_first)
-        for move in self._running.moves if self._running else ():
-            if move.t_s <= t_s + 1e-9:
-                (closed.add if move.closed else closed.discard)(move.switch)
-        return self._phasors(self._network, t_s, closed)
+        past = [state for state in self._states() if state.t_s <= t_s + 1e-9]
+        return self._phasors(self._network, t_s, past[-1].closed)
 
     def waveforms(self, from_s: float, to_s: float) -> Iterator[Waveforms]:
         """Every step between these times, in pieces. They are worked out again, from the trips."""
@@ -173,10 +183,13 @@ class Circuit:
             table = again._table(piece)
             yield Waveforms(_times_s(piece), table[:, AMPS], table[:, VOLTS])
 
+    def _states(self) -> list[State]:
+        return states(self._closed_at_first, self._running.moves if self._running else ())
+
     def _breaker_orders(self) -> Iterator[Order]:
         if energised_s := self._scenario.line.energised_s:
-            step = step_after(energised_s)
-            yield from (Order(step, switch, Action.CLOSE) for switch in self._network.poles)
+            for switch in poles_in_service(self._scenario):
+                yield Order(step_after(energised_s), switch, Action.CLOSE)
         for event in self._scenario.events_of(Breaker):
             yield from breaker_orders(event, self._moment_s(event))
 

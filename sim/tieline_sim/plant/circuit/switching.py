@@ -1,7 +1,7 @@
 """When poles and arcs are told to move, and what came of it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,6 +11,16 @@ from ...scenario import Scenario
 from ...scenario.events import Breaker, Fault
 from .network import Site, pole
 from .solver import STEP_S, Action, Move, Order, step_after
+
+#: Poles that open later than this after a fault has gone out by itself have not cleared it.
+_FORGOTTEN_S = 0.2
+
+
+class State(NamedTuple):
+    """The switches that are closed from this time on."""
+
+    t_s: float
+    closed: frozenset[int]
 
 
 class PoleMove(NamedTuple):
@@ -22,6 +32,14 @@ class PoleMove(NamedTuple):
 
 class Burn(NamedTuple):
     """A spell in which a fault conducted, and a source could feed it. `to_s` may be infinite."""
+
+    fault: Fault
+    from_s: float
+    to_s: float
+
+
+class Clearing(NamedTuple):
+    """From when a fault on the line began to burn, until its phases were open at every end."""
 
     fault: Fault
     from_s: float
@@ -50,29 +68,45 @@ class PlacedFault:
                 if t_s < math.inf:
                     yield from (Order(step_after(t_s), a.switch, action) for a in self.site.arcs)
 
-    def burns(self, closed: set[int], moves: Sequence[Move], numbers: range) -> Iterator[Burn]:
-        """From the switches that were closed at first, and their moves."""
-        closed, from_s = set(closed), None
-        for k, move in enumerate(moves):
-            (closed.add if move.closed else closed.discard)(move.switch)
-            if k + 1 < len(moves) and moves[k + 1].t_s == move.t_s:
-                continue
-            phases = [p for arc in self.site.arcs if arc.switch in closed for p in arc.phases]
-            fed = any(pole(number, phase) in closed for number in numbers for phase in phases)
-            burning = bool(phases) and (fed or self.fault.zone == "external")
-            if burning and from_s is None:
-                from_s = move.t_s
-            elif not burning and from_s is not None:
-                yield Burn(self.fault, from_s, move.t_s)
-                from_s = None
-        if from_s is not None:
-            yield Burn(self.fault, from_s, math.inf)
+    def burns(self, states: Sequence[State], numbers: range) -> list[Burn]:
+        def is_burning(closed: frozenset[int]) -> bool:
+            phases = "".join(arc.phases for arc in self.site.arcs if arc.switch in closed)
+            return bool(phases) if self.fault.zone == "external" else _fed(closed, numbers, phases)
+
+        return [Burn(self.fault, *spell) for spell in spells(states, is_burning)]
+
+    def clearings(self, states: Sequence[State], numbers: range) -> Iterator[Clearing]:
+        burns = self.burns(states, numbers) if self.fault.zone == "internal" else []
+        for from_s, to_s in spells(states, lambda closed: _fed(closed, numbers, self.fault.phases)):
+            during = [burn for burn in burns if from_s <= burn.from_s < to_s]
+            if during and to_s < during[-1].to_s + _FORGOTTEN_S and to_s < math.inf:
+                yield Clearing(self.fault, during[0].from_s, to_s)
 
 
-def closed_at_first(scenario: Scenario) -> set[int]:
-    """A pole that an event opens at 0 s has always been open."""
-    if scenario.line.energised_s:
-        return set()
+def states(closed_at_first: Iterable[int], moves: Iterable[Move]) -> list[State]:
+    found = {-math.inf: (closed := frozenset(closed_at_first))}
+    for move in moves:
+        found[move.t_s] = closed = closed ^ {move.switch}
+    return list(map(State._make, found.items()))
+
+
+def spells(
+    states: Sequence[State], holds: Callable[[frozenset[int]], bool]
+) -> list[tuple[float, float]]:
+    """From when to when something holds of the closed switches. The ends may be infinite."""
+    edges_s: list[float] = []
+    for t_s, closed in states:
+        if holds(closed) != len(edges_s) % 2:
+            edges_s.append(t_s)
+    return list(zip(edges_s[::2], [*edges_s[1::2], math.inf], strict=False))
+
+
+def _fed(closed: frozenset[int], numbers: range, phases: str) -> bool:
+    return any(pole(number, phase) in closed for number in numbers for phase in phases)
+
+
+def poles_in_service(scenario: Scenario) -> set[int]:
+    """Those that are closed from `energised_s`: all but those that an event opens at 0 s."""
     opened = {
         pole(event.terminal, phase)
         for event in scenario.events_of(Breaker)

@@ -77,6 +77,7 @@ def test_a_lasting_fault_burns_again_and_the_breaker_locks_out():
     circuit(times_s(0.9, 1))
     assert [move.closed for move in circuit.pole_moves] == [0, 0, 1, 1, 0, 0]
     assert [round(burn.from_s, 1) for burn in circuit.burns] == [0, 0.3]
+    assert circuit.clearings == circuit.burns
 
 
 def test_no_pole_closes_against_a_trip():
@@ -92,6 +93,15 @@ def test_an_arc_restrikes_and_each_strike_ends_at_a_zero():
     starts_s, ends_s = np.array([burn[1:] for burn in circuit.burns]).T
     assert np.diff(starts_s) == pytest.approx([0.05] * 3)
     assert (ends_s - starts_s > 0.004).all() and (ends_s - starts_s < 1.2 * HALF_CYCLE_S).all()
+
+
+def test_a_clearing_spans_the_strikes_and_owes_nothing_to_a_fault_long_gone():
+    gone, arcing = fault(duration_s=0.01), fault(0.3, restrike_s=0.05)
+    circuit = Circuit(scenario(gone, arcing))
+    pulse(circuit, 0.39)
+    circuit(times_s(0.5, 0.51))
+    [clearing] = circuit.clearings
+    assert clearing[1:] == (pytest.approx(0.3), circuit.pole_moves[-1].t_s)
 
 
 def test_faults_burn_at_once_on_the_line_and_at_a_bus():
@@ -123,7 +133,12 @@ def test_poles_close_with_their_scatter_and_energised_s_closes_all():
     circuit(times_s(0.01, 0.06))
     moves = [(round(m.t_s, 6), m.terminal, m.phase) for m in circuit.pole_moves]
     assert moves[:4] == [(0.01, 2, "a"), (0.011, 2, "c"), (0.013, 2, "b"), (0.05, 1, "a")]
-    assert len(circuit.open_at_first) == len(moves) == 6
+    assert circuit.open_spells(1, "c") == [(-math.inf, pytest.approx(0.05))]
+
+
+def test_a_pole_that_starts_open_stays_so_when_the_line_is_energised():
+    circuit = Circuit(scenario(breaker(0, 2, False, phases="ac"), line={"energised_s": 0.01}))
+    assert circuit(times_s(0.02, 0.03))[:, :3].any(axis=2).tolist() == [[1, 1, 1], [0, 1, 0]]
 
 
 def test_the_waveforms_do_not_depend_on_how_they_are_asked_for():
