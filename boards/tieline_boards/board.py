@@ -11,6 +11,11 @@ from tieline_gateware.errors import BadInput
 from tieline_gateware.pins import Config
 from tieline_gateware.wire.registers import SETTINGS
 
+#: Files that a design leaves for the build: how full its datapath is, and its program, if that is
+#: to follow the bitstream in the flash.
+USAGE_FILE, PROGRAM_FILE = "usage.json", "program.bin"
+PROGRAM_ADDRESS = 0x20000
+
 
 @dataclass(frozen=True)
 class Family:

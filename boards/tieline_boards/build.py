@@ -2,11 +2,11 @@
 
 import json
 import tempfile
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from .board import Board
+from .board import PROGRAM_ADDRESS, PROGRAM_FILE, USAGE_FILE, Board
 from .fit import Fit, check_fit
 from .tools import run_tool
 
@@ -18,10 +18,11 @@ _LOGS = {"top.rpt": "synthesis.log", "top.tim": "timing.log"}
 
 @dataclass(frozen=True)
 class Build:
-    """A bitstream that meets timing."""
+    """A bitstream that meets timing. `usage` is that of its `Terminal`."""
 
     bitstream: Path
     fit: Fit
+    usage: Mapping[str, Sequence[int]] = field(default_factory=dict)
 
 
 def build(
@@ -45,9 +46,14 @@ def build(
                     (folder / made).replace(out / f"{board.name}-{kept}")
         fit = check_fit(board, json.loads((folder / "report.json").read_bytes()))
         suffix = board.family.bitstream_suffix
-        bitstream = (folder / f"top{suffix}").replace(out / f"{board.name}{suffix}")
+        usage = json.loads((folder / USAGE_FILE).read_bytes())
+        packed, program = folder / f"top{suffix}", folder / PROGRAM_FILE
+        if program.exists():
+            padded = packed.read_bytes().ljust(PROGRAM_ADDRESS, b"\xff")
+            packed.write_bytes(padded + program.read_bytes())
+        bitstream = packed.replace(out / f"{board.name}{suffix}")
     on_step(STEPS)
-    return Build(bitstream, fit)
+    return Build(bitstream, fit, usage)
 
 
 def prepare(board: Board, folder: Path) -> list[list[str]]:
@@ -60,5 +66,5 @@ def prepare(board: Board, folder: Path) -> list[list[str]]:
         nextpnr_opts=f"--freq {board.config.clock_hz / 1e6} --report report.json",
     )
     for name, content in plan.files.items():
-        (folder / name).write_text(content, encoding="utf-8")
+        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
     return json.loads(plan.files["build_top.json"])["commands"]

@@ -2,15 +2,16 @@
 
 from typing import Any
 
-from amaranth.hdl import ClockSignal, Const, Elaboratable, Instance, Module
+from amaranth.hdl import ClockSignal, Const, Elaboratable, Instance, Module, ResetInserter
 from amaranth.lib import wiring
 from amaranth_boards.icebreaker import ICEBreakerPlatform
 
+from tieline_gateware.datapath.loader import ProgramLoader, flash_image
 from tieline_gateware.pins import RAM_PORT, Config
 from tieline_gateware.terminal import Terminal
 
 from . import pads
-from .board import ICE40, Board
+from .board import ICE40, PROGRAM_ADDRESS, PROGRAM_FILE, Board
 
 HEADER_PINS = pads.pmod_pins(links=1)
 
@@ -19,7 +20,7 @@ LEDS = ("alarm", "locked", "target", "armed", "testing")
 
 
 class SinglePortRam(wiring.Component):
-    """The terminal's 16K × 32 RAM, in two of the UP5K's four SPRAM blocks."""
+    """16K × 32 bits, in two of the UP5K's four SPRAM blocks."""
 
     def __init__(self) -> None:
         super().__init__(RAM_PORT.flip())
@@ -44,14 +45,32 @@ class SinglePortRam(wiring.Component):
 
 
 class Top(Elaboratable):
-    """The platform's own clock domain holds reset for 15 µs, until the block RAM can be read."""
+    """The platform's own clock domain holds reset for 15 µs, until the block RAM can be read.
+
+    The terminal stays in reset until its program has been copied from the flash to SPRAM.
+    """
 
     def __init__(self, config: Config) -> None:
         self._config = config
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.terminal = terminal = Terminal(self._config, ram=SinglePortRam())
+        terminal = Terminal(self._config, ram=SinglePortRam(), external_steps=True)
+        words = terminal.datapath.schedule.words
+        m.submodules.loader = loader = ProgramLoader(words, PROGRAM_ADDRESS)
+        m.submodules.steps = steps = SinglePortRam()
+        m.submodules.terminal = ResetInserter(~loader.ready)(terminal)
+        wiring.connect(m, loader.ram, steps)
+        wiring.connect(m, terminal.steps, loader.steps)
+        platform.add_file(PROGRAM_FILE, flash_image(words))
+
+        flash = platform.request("spi_flash_1x", dir="-")
+        # The board's file has the active-low pins inverted.
+        levels = {"cs": ~loader.flash.cs_n, "clk": loader.flash.sclk, "copi": loader.flash.mosi}
+        for name, level in (levels | {"wp": 0, "hold": 0}).items():
+            pads.drive(m, getattr(flash, name), level)
+        m.d.comb += loader.flash.miso.eq(pads.sense(m, flash.cipo))
+
         pads.connect_terminal(m, platform, terminal, HEADER_PINS, ICE40)
         platform.add_resources(platform.break_off_pmod)
         shown = pads.indicators(terminal)

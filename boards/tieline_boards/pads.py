@@ -1,12 +1,13 @@
 """The pins that all boards have in common, and how a terminal is joined to them."""
 
+import json
 from collections.abc import Mapping
 
 from amaranth.build import Attrs, Pins, Platform, Resource
 from amaranth.hdl import Module, Value
 from amaranth.lib import io, wiring
 
-from .board import Family
+from .board import USAGE_FILE, Family
 
 _ADC_PMOD = {
     "adc_convst": 1,
@@ -56,6 +57,7 @@ def connect_terminal(
 
     Every input is pulled up. An open link then reads as idle, and a missing ADC as stuck busy.
     """
+    platform.add_file(USAGE_FILE, json.dumps(terminal.usage))
     host = platform.request("uart", dir="-")
     drive(m, host.tx, terminal.host.tx)
     m.d.comb += terminal.host.rx.eq(sense(m, host.rx))

@@ -1,5 +1,6 @@
 """A RAM that costs nothing but its blocks."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from amaranth.hdl import Module, ShapeLike, Signal
@@ -15,8 +16,8 @@ class BlockRAM(wiring.Component):
     word, and on an iCE40 keeps that promise with two logic cells for every bit of its width.
     """
 
-    def __init__(self, shape: ShapeLike, depth: int) -> None:
-        self._shape, self._depth = shape, depth
+    def __init__(self, shape: ShapeLike, depth: int, init: Sequence[int] = ()) -> None:
+        self._shape, self._depth, self._init = shape, depth, init
         super().__init__(
             {
                 "write": In(1),
@@ -32,7 +33,7 @@ class BlockRAM(wiring.Component):
         m.submodules.words = words = Memory(
             shape=self._shape,
             depth=self._depth,
-            init=[],
+            init=self._init,
             attrs={"no_rw_check": 1, "ram_style": "block"},
         )
         # Yosys honours no_rw_check only where it merges the register into the port itself.

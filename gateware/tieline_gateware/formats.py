@@ -4,6 +4,8 @@ import math
 
 SAMPLES_PER_CYCLE = 64
 SAMPLE_NUMBER_BITS = 14
+#: A sample is the mean of so many conversions.
+CONVERSIONS_PER_SAMPLE = 4
 
 #: Every terminal counts time in ticks of its own crystal, at this rate whatever its clock.
 #: 32 bits of them wrap after 14.3 s.

@@ -19,14 +19,15 @@ class EthernetTerminal(wiring.Component):
     def __init__(self, config: Config) -> None:
         if not config.network or config.clock_hz != CLOCK_HZ:
             raise BadInput(f"Ethernet needs a terminal with a network and a {CLOCK_HZ} Hz clock")
-        self._config = config
+        self._terminal = Terminal(config)
+        self.usage = self._terminal.usage
         self._shared = dict(terminal_pins(config).members)
         del self._shared["network"]
         super().__init__({**self._shared, "ethernet": Out(ETHERNET_PINS)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.terminal = terminal = Terminal(self._config)
+        m.submodules.terminal = terminal = self._terminal
         m.submodules.ethernet = ethernet = Ethernet()
         wiring.connect(m, terminal.network, ethernet.network)
         wiring.connect(m, ethernet.pins, wiring.flipped(self.ethernet))

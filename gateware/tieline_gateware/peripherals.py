@@ -20,7 +20,8 @@ def connect_dft(m: Module, ports: Any, dft: DFT) -> None:
     m.submodules.dft = dft
     result = dft.results.payload
     m.d.comb += [
-        dft.index.eq(ports.sample_number),
+        # The port has the number of the sample that is being converted.
+        dft.index.eq(ports.sample_number - 1),
         dft.samples.payload.eq(ports.dft_sample.payload),
         dft.samples.valid.eq(ports.dft_sample.valid),
         ports.dft_sample.ready.eq(dft.samples.ready),

@@ -9,11 +9,12 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from .errors import BadInput
-from .formats import SAMPLE_NUMBER_BITS
+from .formats import CONVERSIONS_PER_SAMPLE, SAMPLE_NUMBER_BITS
 from .wire.channel import ByteChannel
 from .wire.registers import SETTINGS, Alarm, Register, Route
 
 RAM_ADDRESS_BITS = 14
+STEP_ADDRESS_BITS = 14
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,10 @@ ADC_PINS = wiring.Signature(
 
 UART_PINS = wiring.Signature({"tx": Out(1, init=1), "rx": In(1, init=1)})
 
+FLASH_PINS = wiring.Signature(
+    {"cs_n": Out(1, init=1), "sclk": Out(1), "mosi": Out(1), "miso": In(1)}
+)
+
 #: A single-port RAM, seen from its user. `read_data` is the word at the last clock's `address`,
 #: unless that clock wrote. What it holds at power-up does not matter.
 RAM_PORT = wiring.Signature(
@@ -73,6 +78,10 @@ RAM_PORT = wiring.Signature(
         "read_data": In(32),
     }
 )
+
+#: The words of the program, seen from their reader. `data` is the word at the `addr` of the last
+#: clock in which `en` was high.
+STEPS_PORT = wiring.Signature({"addr": Out(STEP_ADDRESS_BITS), "en": Out(1), "data": In(32)})
 
 #: Two UDP sockets, seen from the terminal.
 NETWORK_PORT = wiring.Signature(
@@ -87,7 +96,8 @@ NETWORK_PORT = wiring.Signature(
 #: The main status registers, as wires.
 STATUS_PINS = wiring.Signature(
     {
-        "sample_number": Out(SAMPLE_NUMBER_BITS),  # of the conversion that CONVST's rise starts
+        "sample_number": Out(SAMPLE_NUMBER_BITS),  # of the sample that CONVST's rise is for
+        "conversion": Out(range(CONVERSIONS_PER_SAMPLE)),  # and which of its conversions that is
         "locked": Out(1),
         "armed": Out(1),
         "testing": Out(1),

@@ -5,25 +5,29 @@ from typing import Any
 from amaranth.hdl import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
-from amaranth.lib.wiring import connect, flipped
+from amaranth.lib.wiring import Out, connect, flipped
 
 from .datapath import Datapath, Program
 from .dsp.cordic import Atan2
 from .dsp.deviation import DeviationMultiplier
 from .dsp.dft import DFT
-from .formats import MAX_CLOCK_HZ, SAMPLES_PER_CYCLE
+from .formats import CONVERSIONS_PER_SAMPLE, MAX_CLOCK_HZ, SAMPLES_PER_CYCLE
 from .link.frame_port import FramePort
 from .link.uart import UART
 from .peripherals import CORDIC_BITS, connect_angles, connect_dft, connect_mailbox
-from .pins import RAM_ADDRESS_BITS, RAM_PORT, Config, terminal_pins
+from .pins import RAM_ADDRESS_BITS, RAM_PORT, STEP_ADDRESS_BITS, STEPS_PORT, Config, terminal_pins
 from .relay.measure.angle import DIRECTION_BITS, AngleMeter
 from .relay.schedule import FLAGS, MODE, Relay
 from .relay.state.mailbox import Mailbox
-from .relay.state.memory_map import VARIABLES
+from .relay.state.memory_map import PROPOSAL_RINGS, VARIABLES
 from .sampling.ad7606 import AD7606
+from .sampling.decimator import Decimator
 from .sampling.nco import SampleNCO
 from .sampling.timebase import TimeBase
 from .wire.registers import Route
+
+#: With more constants and temporaries than this, a word of the program would outgrow `STEPS_PORT`.
+TABLE_ENTRIES = 512
 
 
 class GenericRAM(wiring.Component):
@@ -51,10 +55,16 @@ class Terminal(wiring.Component):
     """A line differential relay with its sampling clock. Its pins are `pins.terminal_pins`.
 
     What must be timed to the clock is dedicated logic. The rest is the program of `relay`, on one
-    `Datapath`. `ram` takes a board's own RAM, with the signature `pins.RAM_PORT.flip()`.
+    `Datapath`. `ram` takes a board's own RAM, with the signature `pins.RAM_PORT.flip()`. With
+    `external_steps` the board also holds the program's words, and serves them at `steps`.
     """
 
-    def __init__(self, config: Config | None = None, ram: wiring.Component | None = None) -> None:
+    def __init__(
+        self,
+        config: Config | None = None,
+        ram: wiring.Component | None = None,
+        external_steps: bool = False,
+    ) -> None:
         self.config = config = config or Config()
         self.ram = ram or GenericRAM()
         self.converter = AD7606(config.clock_hz)
@@ -67,13 +77,30 @@ class Terminal(wiring.Component):
         with Program(reserved=VARIABLES) as program:
             links = [Mailbox(f"link{i}", port) for i, port in enumerate(self._link_ports)]
             host = [Mailbox(f"host{i}", port) for i, port in enumerate(self._host_ports)]
-            relay = Relay(config, self.converter, self.dft, AngleMeter(*self.angles), links, host)
+            relay = Relay(config, self.dft, AngleMeter(*self.angles), links, host)
             with program.setup():
                 relay.set_up()
             with program.each_pass():
                 relay.sample()
-        self.datapath = Datapath(program, int(config.clock_hz / MAX_CLOCK_HZ / SAMPLES_PER_CYCLE))
-        super().__init__(terminal_pins(config))
+        self._budget = int(config.clock_hz / MAX_CLOCK_HZ / SAMPLES_PER_CYCLE)
+        self.datapath = Datapath(program, self._budget, external_steps)
+        for name, (used, available) in self.usage.items():
+            if used > available:
+                raise ValueError(f"the program needs {used} {name}, and has room for {available}")
+        pins = dict(terminal_pins(config).members)
+        super().__init__(pins | {"steps": Out(STEPS_PORT)} if external_steps else pins)
+
+    @property
+    def usage(self) -> dict[str, tuple[int, int]]:
+        """How much the program takes of each thing that limits it, and how much there is."""
+        schedule = self.datapath.schedule
+        temporaries = len(schedule.table) - len(schedule.constants)
+        return {
+            "clocks": (schedule.pass_clocks, self._budget),
+            "steps": (len(schedule.words), 2**STEP_ADDRESS_BITS),
+            "variables": (schedule.variables - VARIABLES, PROPOSAL_RINGS[0] - VARIABLES),
+            "constants": (len(schedule.constants), TABLE_ENTRIES - temporaries),
+        }
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -81,6 +108,8 @@ class Terminal(wiring.Component):
         m.submodules.datapath = self.datapath
         m.submodules.time = time = TimeBase(self.config.clock_hz)
         connect(m, self.datapath.ram, self.ram)
+        if "steps" in self.signature.members:
+            connect(m, self.datapath.steps, flipped(self.steps))
         ports = self.datapath.ports
         for kind, frame_ports in (("link", self._link_ports), ("host", self._host_ports)):
             for index, port in enumerate(frame_ports):
@@ -96,21 +125,28 @@ class Terminal(wiring.Component):
         return m
 
     def _connect_sampling(self, m: Module, ports: Any, now: Signal) -> None:
-        m.submodules.nco = nco = SampleNCO(self.config.clock_hz)
+        pulses = SAMPLES_PER_CYCLE * CONVERSIONS_PER_SAMPLE
+        m.submodules.nco = nco = SampleNCO(self.config.clock_hz, pulses)
         m.submodules.adc = adc = self.converter
+        m.submodules.decimator = decimator = Decimator()
         connect(m, adc.pins, flipped(self.adc))
+        connect(m, adc.samples, decimator.conversions)
         m.d.comb += [
             nco.period.eq(ports.period),
             adc.start.eq(nco.tick),
-            ports.adc_ready.valid.eq(adc.samples.valid),
-            ports.adc.valid.eq(adc.samples.valid),
-            ports.adc.payload.eq(adc.samples.payload),
-            adc.samples.ready.eq(ports.adc.ready),
-            ports.adc_fault.eq(adc.fault),
+            decimator.start.eq(nco.tick),
+            decimator.fault.eq(adc.fault),
+            self.status.conversion.eq(decimator.conversion),
+            ports.adc.valid.eq(decimator.samples.valid),
+            ports.adc.payload.eq(decimator.samples.payload),
+            decimator.samples.ready.eq(ports.adc.ready),
+            ports.adc_fault.eq(decimator.spoiled),
         ]
         with m.If(nco.tick):
-            m.d.sync += [ports.tick.payload.eq(now), ports.tick.valid.eq(1)]
-        with m.Elif(ports.tick.ready):
+            m.d.sync += ports.tick.payload.eq(now)
+        with m.If(decimator.done):
+            m.d.sync += ports.tick.valid.eq(1)
+        with m.Elif(ports.tick.ready | nco.tick):
             m.d.sync += ports.tick.valid.eq(0)
 
     def _connect_links(self, m: Module, ports: Any) -> None:

@@ -3,7 +3,7 @@
 
 #include "Vtwins.h"
 
-extern "C" __attribute__((visibility("default"))) void run(const uint8_t* inputs, uint32_t* outputs,
+extern "C" __attribute__((visibility("default"))) void run(const uint8_t* inputs, uint64_t* outputs,
                                                            int clocks) {
     VerilatedContext context;
     Vtwins twins{&context};

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 from .control import Else, If, repeat, routine
@@ -24,15 +23,14 @@ def ratio(numerator: Value, denominator: Expr) -> Expr:
 def _divide(numerator: Expr, denominator: Expr) -> Expr:
     remainder = let(minimum(numerator * 2, denominator))
     quotient = let(0)
-    with repeat(RATIO_BITS):
+    for bit in range(30, 30 - RATIO_BITS, -1):
         left = let(remainder + remainder - denominator)
-        with If(left >= 0):
-            remainder.set(left)
-            quotient.set(quotient + quotient + 1)
-        with Else():
+        with If(left < 0):
             remainder.set(left + denominator)
-            quotient.set(quotient + quotient)
-    return (quotient << 31 - RATIO_BITS).reinterpreted(FRACTION)
+        with Else():
+            quotient.set(quotient + 2**bit)
+            remainder.set(left)
+    return quotient.reinterpreted(FRACTION)
 
 
 @routine
@@ -52,16 +50,14 @@ def root_bound(x: Expr) -> Expr:
     return bound
 
 
-@routine
 def sine(turns: Expr) -> Expr:
     """The sine of an angle, within 2e-4."""
-    folded = where(abs(turns.bits >> 1) > 2**29, (2**31 - turns.bits), turns.bits)
-    x = let(folded.reinterpreted(FRACTION) * 4, REAL)  # quarter turns, from −1 to 1
+    folded = 2**30 - abs(turns.bits - 2**30)  # the same sine, within a quarter turn of zero
+    x = let(folded.reinterpreted(FRACTION) * 4, REAL)
     square = let(x * x)
-    # Taylor's series, with the last coefficient set so that a quarter turn gives exactly 1.
-    c1, c3, c5 = ((math.pi / 2) ** n / math.factorial(n) for n in (1, 3, 5))
-    c7 = c1 - c3 + c5 - 1
-    return (((c5 - square * c7) * square - c3) * square + c1) * x
+    # The odd polynomial of least greatest error among those that reach exactly 1.
+    c1, c3 = 1.570243, 0.641711
+    return let(((square * (1 - c1 + c3) - c3) * square + c1) * x)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,15 +3,17 @@
 from typing import Any
 
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
-from amaranth.lib import data, stream, wiring
+from amaranth.lib import stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from ..block_ram import BlockRAM
 from ..dsp.fixed import saturated
-from ..pins import RAM_PORT
+from ..pins import RAM_PORT, STEPS_PORT
 from ..sleep import asleep_unless
+from .bundles import TWO_CLOCKS, Access, Flow
 from .program import MULTIPLIES, Op, Port, Program
-from .schedule import ALIGNMENT, TWO_CLOCKS, Schedule
+from .schedule import ALIGNMENT, Schedule
 
 
 def _member(port: Port) -> wiring.Member:
@@ -24,78 +26,97 @@ def _member(port: Port) -> wiring.Member:
 class Datapath(wiring.Component):
     """Runs a `Program` on one accumulator, with its variables in a single-port RAM.
 
-    Each of the program's ports is a member of `ports`. A step is fetched, has its operand read
-    and is carried out in three overlapping clocks. A product, a change of index and a skip that
-    is taken cost one clock more. Needs four 16-bit multipliers.
+    Each of the program's ports is a member of `ports`. A word is fetched, has its operands read
+    and is carried out in three overlapping clocks. A product, a change of index and a test that
+    skips cost one clock more. Needs four 16-bit multipliers.
 
+    With `external_steps` it holds no ROM of the words, and fetches them through `steps`.
     Raises `ValueError` if any pass could take more than `budget` clocks.
     """
 
-    def __init__(self, program: Program, budget: int) -> None:
+    def __init__(self, program: Program, budget: int, external_steps: bool = False) -> None:
         self.schedule = Schedule(program)
         if self.schedule.pass_clocks > budget:
             raise ValueError(
                 f"a pass can take {self.schedule.pass_clocks} clocks, over its budget of {budget}"
             )
         ports = wiring.Signature({port.name: _member(port) for port in program.ports})
-        super().__init__({"ram": Out(RAM_PORT), "ports": Out(ports)})
+        members = {"ram": Out(RAM_PORT), "ports": Out(ports)}
+        super().__init__(members | {"steps": Out(STEPS_PORT)} if external_steps else members)
 
     def elaborate(self, platform: Any) -> Elaboratable:
         m = Module()
         schedule = self.schedule
-        layout = data.StructLayout({"address": schedule.address_bits, "indexed": 1, "op": Op})
-        m.submodules.steps = steps = Memory(
-            shape=layout.size, depth=len(schedule.words), init=schedule.words
-        )
-        m.submodules.constants = constants = Memory(
-            shape=32, depth=len(schedule.constants), init=schedule.constants
-        )
-        fetch, constant = steps.read_port(), constants.read_port()
+        m.submodules.table = table = BlockRAM(32, len(schedule.table), schedule.table)
+        fetch = self._fetch_port(m)
 
-        # The step whose operand is being read, and the one being carried out.
-        coming = layout(fetch.data)
-        op = Signal(Op, init=Op.BEGIN)
-        number = Signal(schedule.address_bits + 1)
-        is_constant = Signal()
+        # The word whose operands are being read, and the one being carried out.
+        coming = schedule.layout(fetch.data[: schedule.layout.size])
+        op, flow = Signal(4), Signal(3)
+        access, number, keep = Signal(2), Signal.like(coming.number), Signal()
+        held = Signal()  # its entry of the table is what the accumulator holds
+        target = Mux(
+            coming.access == Access.NONE, Cat(coming.address, coming.indexed), coming.number
+        )
+        kept_at = Signal.like(number)
 
         # Declared unsigned: Yosys writes the unsigned product of signed wires as a signed one.
-        accumulator, operand, result = Signal(32), Signal(32), Signal(32)
+        accumulator, result = Signal(32), Signal(32)
+        left, operand = Signal(32), Signal(32)
         index = Signal.like(self.ram.address)
         stalled, waiting = Signal(), Signal()  # for any cause, and for a stream
-        late = Signal()  # the second clock of a step that takes two
+        late = Signal()  # the second clock of a word that takes two
+        skipped = Signal()  # its test has come out true
 
+        entry = Mux(held, accumulator, table.read_data)
         m.d.comb += [
-            operand.eq(Mux(is_constant, constant.data, self.ram.read_data)),
-            result.eq(accumulator),
+            left.eq(Mux((access == Access.READ_BOTH) & ~held, table.read_data, accumulator)),
+            operand.eq(Mux(access >= Access.READ, self.ram.read_data, entry)),
+            result.eq(left),
             stalled.eq(waiting),
         ]
-        m.d.sync += [accumulator.eq(result), late.eq(0)]
-        with m.If(op.matches(*TWO_CLOCKS)):
-            m.d.comb += stalled.eq(~late)
-            m.d.sync += late.eq(~late)
+        m.d.sync += late.eq(0)
+        with m.If(~skipped):
+            m.d.sync += accumulator.eq(result)
+            with m.If(op.matches(*TWO_CLOCKS)):
+                m.d.comb += stalled.eq(~late)
+                m.d.sync += late.eq(~late)
         with m.If((op == Op.INDEX) & ~late):
             m.d.sync += index.eq(operand)
 
-        self._add(m, op, accumulator, operand, result)
-        self._multiply(m, op, late, accumulator, operand, result)
+        self._add(m, op, left, operand, result)
+        self._multiply(m, op, late, left, operand, result)
         self._transfer(m, op, number, accumulator, result, waiting)
-        diverted = self._sequence(m, op, number, accumulator, stalled, fetch)
+        self._test(m, flow, accumulator, skipped)
+        dropped = self._sequence(m, coming.flow, target, skipped, stalled, fetch)
 
         m.d.comb += [
-            constant.addr.eq(coming.address),
+            table.read_address.eq(coming.number),
+            table.write_address.eq(kept_at),
+            table.write_data.eq(result),
+            table.write.eq(keep & ~stalled),
             self.ram.address.eq(coming.address + Mux(coming.indexed, index, 0)),
-            self.ram.write.eq((coming.op == Op.STORE) & ~stalled & ~diverted),
+            self.ram.write.eq((coming.access == Access.WRITE) & ~stalled & ~dropped),
             self.ram.write_data.eq(result),
         ]
         with m.If(~stalled):
             m.d.sync += [
-                op.eq(coming.op),
-                number.eq(Cat(coming.address, coming.indexed)),
-                is_constant.eq(coming.address[-2:].all()),
+                op.eq(Mux(dropped, Op.NOTHING, coming.op)),
+                flow.eq(Mux(dropped, Flow.NEXT, coming.flow)),
+                access.eq(Mux(dropped, Access.NONE, coming.access)),
+                number.eq(coming.number),
+                keep.eq(coming.keep & ~dropped),
+                held.eq((coming.number == 0) | (keep & (coming.number == kept_at))),
+                kept_at.eq(target),
             ]
-        with m.If(diverted):
-            m.d.sync += op.eq(Op.NOTHING)
         return asleep_unless(m, ~waiting)
+
+    def _fetch_port(self, m: Module) -> Any:
+        if "steps" in self.signature.members:
+            return self.steps
+        words, width = self.schedule.words, self.schedule.layout.size
+        m.submodules.steps = steps = Memory(shape=width, depth=len(words), init=words)
+        return steps.read_port()
 
     @staticmethod
     def _add(m: Module, op: Any, a: Value, operand: Value, result: Value) -> None:
@@ -170,32 +191,43 @@ class Datapath(wiring.Component):
             if port.wait is not None and not port.is_input:
                 m.d.comb += getattr(self.ports, port.name).payload.eq(a)
 
-    def _sequence(
-        self, m: Module, op: Any, number: Value, a: Value, stalled: Value, fetch: Any
-    ) -> Value:
-        """Choose the next step to fetch. Returns whether it is not the one after the last."""
-        position = Signal.like(fetch.addr)  # of the step after the one being carried out
-        returns = [Signal.like(position, reset_less=True) for _ in range(self.schedule.call_depth)]
-        diverted = Signal()
-        m.d.comb += [fetch.en.eq(~stalled), fetch.addr.eq(position + Mux(diverted, number, 1))]
-        with m.If(~stalled):
-            m.d.sync += position.eq(fetch.addr)
-
-        skips = {
-            Op.SKIP: 1,
-            Op.SKIP_IF_ZERO: a == 0,
-            Op.SKIP_IF_NONZERO: a != 0,
-            Op.SKIP_IF_NEGATIVE: a[-1],
-            Op.SKIP_IF_NONNEGATIVE: ~a[-1],
+    @staticmethod
+    def _test(m: Module, flow: Value, a: Value, skipped: Value) -> None:
+        tests = {
+            Flow.SKIP_IF_ZERO: a == 0,
+            Flow.SKIP_IF_NONZERO: a != 0,
+            Flow.SKIP_IF_NEGATIVE: a[-1],
+            Flow.SKIP_IF_NONNEGATIVE: ~a[-1],
         }
-        with m.Switch(op):
-            for skip, taken in skips.items():
-                with m.Case(skip):
-                    m.d.comb += diverted.eq(taken)
-            with m.Case(Op.CALL, Op.BEGIN):
-                m.d.comb += [diverted.eq(1), fetch.addr.eq(number * ALIGNMENT)]
-                m.d.sync += Cat(returns).eq(Cat(position, *returns))
-            with m.Case(Op.RETURN):
-                m.d.comb += [diverted.eq(1), fetch.addr.eq(Cat(returns[:1]))]
+        with m.Switch(flow):
+            for test, true in tests.items():
+                with m.Case(test):
+                    m.d.comb += skipped.eq(true)
+
+    def _sequence(
+        self, m: Module, flow: Value, target: Value, skipped: Value, stalled: Value, fetch: Any
+    ) -> Value:
+        """Choose the word to fetch after the coming one. Returns whether that one is dropped.
+
+        A jump needs nothing from the accumulator, so it is made a clock early, and is free.
+        """
+        following, destination = Signal.like(fetch.addr), Signal.like(fetch.addr)
+        returns = [Signal.like(following, reset_less=True) for _ in range(self.schedule.call_depth)]
+        started, dropped = Signal(), Signal()
+        m.d.comb += [dropped.eq(skipped | ~started), fetch.en.eq(~stalled)]
+        with m.If(dropped):
+            m.d.comb += fetch.addr.eq(destination)
+        with m.Elif(flow == Flow.CALL):
+            m.d.comb += fetch.addr.eq(target * ALIGNMENT)
+            with m.If(~stalled):
+                m.d.sync += Cat(returns).eq(Cat(following, *returns))
+        with m.Elif(flow == Flow.RETURN):
+            m.d.comb += fetch.addr.eq(Cat(returns[:1]))
+            with m.If(~stalled):
                 m.d.sync += Cat(returns[:-1]).eq(Cat(returns[1:]))
-        return diverted
+        with m.Else():
+            m.d.comb += fetch.addr.eq(Mux(flow == Flow.SKIP, following + target, following))
+        with m.If(~stalled):
+            m.d.sync += [started.eq(1), following.eq(fetch.addr + 1)]
+            m.d.sync += destination.eq(following + target)
+        return dropped

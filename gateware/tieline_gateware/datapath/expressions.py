@@ -18,7 +18,7 @@ from collections.abc import Iterable
 from functools import reduce
 from typing import TypeAlias
 
-from .program import MULTIPLIES, Cell, Constant, Label, Op, current
+from .program import MULTIPLIES, Accumulator, Cell, Constant, Label, Op, current
 
 FINE = 8  # times that need a fraction of a tick
 REAL = 16  # per-unit values and gains
@@ -233,6 +233,10 @@ def _scale(factor: float) -> None:
 
 def _combine(op: Op, left: Expr, left_fraction: int, right: Expr, right_fraction: int) -> None:
     program = current()
+    if right is left:
+        left.load(left_fraction)
+        program.emit(op, Accumulator())
+        return
     if (operand := right.operand(right_fraction)) is not None:
         left.load(left_fraction)
         if operand != Constant(0) or op not in (Op.ADD, Op.SUBTRACT, Op.OR):
@@ -246,8 +250,7 @@ def _combine(op: Op, left: Expr, left_fraction: int, right: Expr, right_fraction
     left.load(left_fraction)
     with program.scratch() as cell:
         program.emit(Op.STORE, cell)
-        if right is not left:
-            right.load(right_fraction)
+        right.load(right_fraction)
         program.emit(mirrored, cell)
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from .program import (
     RETURN,
+    Accumulator,
     Cell,
     Code,
     Constant,
@@ -17,6 +18,7 @@ from .program import (
     Program,
     Routine,
     Step,
+    Temporary,
     steps_of,
 )
 
@@ -54,12 +56,9 @@ def optimised(program: Program) -> dict[Routine, Code]:
             else:
                 yield item
 
-    codes = {r: _indexed(_simplified(list(inlined(code)))) for r, code in written.items()}
-    read = {s.operand for code in codes.values() for s in steps_of(code) if s.op is not Op.STORE}
-    unread = {Step(Op.STORE, cell) for cell in program.temporaries - read}
     return {
-        routine: _with_early_exits([item for item in code if item not in unread])
-        for routine, code in codes.items()
+        routine: _with_early_exits(_cheapened(_indexed(_simplified(list(inlined(code))))))
+        for routine, code in written.items()
     }
 
 
@@ -224,4 +223,20 @@ def _indexed(code: Code) -> Code:
         if isinstance(item, Step) and _pointer(item) not in (None, known.index):
             result.append(Step(Op.INDEX, _pointer(item)))
         result.append(item)
+    return result
+
+
+def _cheapened(code: Code) -> Code:
+    """Double by adding, and take from the accumulator a temporary that it still holds."""
+    result: Code = []
+    for item, known in _reachable(code):
+        if isinstance(item, Label):
+            result.append(item)
+        elif item == Step(Op.MULTIPLY_0, Constant(2)):
+            result.append(Step(Op.ADD, Accumulator()))
+        elif item.op is not Op.STORE and isinstance(item.operand, Temporary):
+            is_held = item.operand in known.accumulator
+            result.append(Step(item.op, Accumulator()) if is_held else item)
+        else:
+            result.append(item)
     return result

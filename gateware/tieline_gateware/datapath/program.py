@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 
-class Op(enum.Enum):
+class Op(enum.IntEnum):
     """What a step does with the accumulator `a` and its operand `m`."""
 
     NOTHING = 0
@@ -27,9 +27,9 @@ class Op(enum.Enum):
     MULTIPLY_16 = 11  # a·m / 2^16, rounded and saturated
     MULTIPLY_32 = 12  # a·m / 2^32, rounded
     INDEX = 13  # later indexed operands lie m words further on
-    STORE = 14
-    INPUT = 15
-    OUTPUT = 16
+    INPUT = 14
+    OUTPUT = 15
+    STORE = 16  # from here on, a word holds these apart from its `op`
     SKIP = 17  # skips go forward only
     SKIP_IF_ZERO = 18
     SKIP_IF_NONZERO = 19
@@ -49,6 +49,16 @@ class Cell:
 
     address: int
     pointer: Cell | None = None
+
+
+@dataclass(frozen=True)
+class Temporary(Cell):
+    """A word that nothing outside the program reads. `address` only tells it from the others."""
+
+
+@dataclass(frozen=True)
+class Accumulator:
+    """As an operand, the accumulator itself."""
 
 
 @dataclass(frozen=True)
@@ -165,8 +175,7 @@ class Program:
         return self.words - words
 
     def temporary(self) -> Cell:
-        """A new cell that nothing outside the program reads."""
-        cell = Cell(self.allocate())
+        cell = Temporary(len(self.temporaries))
         self.temporaries.add(cell)
         return cell
 

@@ -4,25 +4,24 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from .bundles import TWO_CLOCKS, Bundle, bundled, word_layout
 from .optimiser import optimised, routines_in
 from .program import (
-    MULTIPLIES,
+    Accumulator,
     Cell,
-    Code,
     Constant,
     Label,
     Op,
     Port,
     Program,
     Routine,
-    Step,
+    Temporary,
     steps_of,
 )
+from .temporaries import allocated
 
 #: Routines start at multiples of this, so that an operand can name any of them.
 ALIGNMENT = 4
-
-TWO_CLOCKS = (Op.INDEX, *MULTIPLIES.values())
 
 
 class _Latest(NamedTuple):
@@ -34,101 +33,110 @@ class _Latest(NamedTuple):
     def later(self, clocks: int) -> _Latest:
         return _Latest(self.clock + clocks, self.transfer)
 
-    def after_transfer(self, is_input: bool, wait: int) -> _Latest:
-        ready = max(self.clock, self.transfer + wait) if is_input else self.clock + wait
-        return _Latest(ready + 1, ready + 1)
+    def after(self, word: Bundle) -> _Latest:
+        port = word.named
+        if not isinstance(port, Port) or port.wait is None:
+            return self.later(2 if word.op in TWO_CLOCKS else 1)
+        earliest = (self.transfer if port.is_input else self.clock) + port.wait
+        done = max(self.clock, earliest) + 1
+        return _Latest(done, done)
 
     def merged(self, other: _Latest | None) -> _Latest:
         return _Latest(*map(max, self, other or self))
 
 
 class Schedule:
-    """A finished program.
-
-    A step's word holds, from the top, its `Op`, whether it is indexed, and `address_bits` of
-    address. The top quarter of the addresses are the `constants`. Skips, calls and ports use the
-    index bit and the address together, as one number.
-    """
+    """A finished program: its `words`, in the `layout` of `bundles`, and its `table`."""
 
     def __init__(self, program: Program) -> None:
         if not (program.setup_routine.code and program.pass_routine.code):
             raise ValueError("a program needs both `setup()` and `each_pass()`")
         self.ports = program.ports
-        self._code = optimised(program)
-        self._placed: dict[Routine, Code] = {}
+        self.variables = program.words
+        self._steps = optimised(program)
+        self._placed: list[Routine] = []
         self._place(program.setup_routine)
+        steps, places = allocated({routine: self._steps[routine] for routine in self._placed})
+        self._steps |= steps
 
-        steps = [step for code in self._placed.values() for step in steps_of(code)]
-        words = (step.operand.word for step in steps if isinstance(step.operand, Constant))
-        self.constants = list(dict.fromkeys(words))
-        self.address_bits = 8
-        while not self._fits(program.words, len(steps) + ALIGNMENT * len(self._placed)):
-            self.address_bits += 1
+        operands = [step.operand for code in steps.values() for step in steps_of(code)]
+        self.constants = list(dict.fromkeys(m.word for m in operands if isinstance(m, Constant)))
+        first_constant = 2 + max(places.values(), default=-1)
+        self.table = [0] * first_constant + self.constants
+        self._numbers: dict[object, int] = {
+            Accumulator(): 0,
+            **{temporary: 1 + place for temporary, place in places.items()},
+            **{Constant(word): first_constant + k for k, word in enumerate(self.constants)},
+            **{port: number for number, port in enumerate(self.ports)},
+        }
+        number_bits = max(len(self.table) - 1, len(self.ports), 255).bit_length()
+        self._code = {r: bundled(code, 2**number_bits) for r, code in self._steps.items()}
+
+        lengths = [len(self._words_of(routine)) for routine in self._placed]
+        targets = max(sum(lengths) // ALIGNMENT + len(lengths), *lengths)
+        addresses = (m.address for m in operands if type(m) is Cell)
+        self.address_bits = max(targets // 2, 2**number_bits // 2 - 1, *addresses).bit_length()
+        self.layout = word_layout(self.address_bits, number_bits)
 
         self.pass_clocks = self._run(program.pass_routine, _Latest()).clock
         self.call_depth = max(map(self._depth, self._placed))
         self.words = self._encode()
 
     def profile(self) -> list[tuple[str, int, int]]:
-        """The name, steps and worst clocks of each routine.
+        """The name, words and worst clocks of each routine.
 
-        Its steps include those inlined into it, and its clocks those of all that it calls.
+        Its words include those inlined into it, and its clocks those of all that it calls.
         """
         return [
-            (routine.name, len(steps_of(code)), self._run(routine, _Latest()).clock)
-            for routine, code in self._code.items()
+            (routine.name, len(self._words_of(routine)), self._run(routine, _Latest()).clock)
+            for routine in self._code
         ]
+
+    def _words_of(self, routine: Routine) -> list[Bundle]:
+        return [word for word in self._code[routine] if isinstance(word, Bundle)]
 
     def _place(self, routine: Routine) -> None:
         if routine not in self._placed:
-            self._placed[routine] = self._code[routine]
-            for callee in routines_in(self._code[routine]):
+            self._placed.append(routine)
+            for callee in routines_in(self._steps[routine]):
                 self._place(callee)
-
-    def _fits(self, variables: int, steps: int) -> bool:
-        quarter = 2**self.address_bits // 4
-        longest = max(len(steps_of(code)) for code in self._placed.values())
-        return (
-            variables <= 3 * quarter
-            and len(self.constants) <= quarter
-            and max(steps // ALIGNMENT, longest) < 8 * quarter
-        )
 
     def _run(self, routine: Routine, start: _Latest) -> _Latest:
         """When a routine has ended, by its slowest path."""
         arriving: dict[Label, _Latest] = {}
         now: _Latest | None = start
         end = start
-        for item in self._code[routine]:
-            if isinstance(item, Label):
-                now = arriving[item].merged(now) if item in arriving else now
-            elif now is None:
+        for word in self._code[routine]:
+            if isinstance(word, Label):
+                now = arriving[word].merged(now) if word in arriving else now
                 continue
-            elif isinstance(item.operand, Label):
-                arriving[item.operand] = now.later(2).merged(arriving.get(item.operand))
-                now = None if item.op is Op.SKIP else now.later(1)
-            elif item.op in (Op.RETURN, Op.BEGIN):
-                end, now = now.later(2).merged(end), None
-            elif item.op is Op.CALL:
-                now = self._run(item.operand, now.later(2))
-            elif isinstance(item.operand, Port) and item.operand.wait is not None:
-                now = now.after_transfer(item.operand.is_input, item.operand.wait)
+            if now is None:
+                continue
+            done = now.after(word)
+            if isinstance(word.target, Label):
+                leaving = now.later(2) if word.flow.is_test else done
+                arriving[word.target] = leaving.merged(arriving.get(word.target))
+                now = done if word.flow.is_test else None
+            elif word.jump is Op.CALL and isinstance(word.target, Routine):
+                now = self._run(word.target, done)
+            elif word.jump:
+                end, now = done.merged(end), None
             else:
-                now = now.later(2 if item.op in TWO_CLOCKS else 1)
+                now = done
         return end
 
     def _depth(self, routine: Routine) -> int:
-        called = {step.operand for step in steps_of(self._code[routine]) if step.op is Op.CALL}
+        called = {step.operand for step in steps_of(self._steps[routine]) if step.op is Op.CALL}
         return max((1 + self._depth(callee) for callee in called), default=0)
 
     def _encode(self) -> list[int]:
-        placed: dict[int, Step] = {}
+        placed: dict[int, Bundle] = {}
         positions: dict[Routine | Label, int] = {}
         position = 0
-        for routine, code in self._placed.items():
+        for routine in self._placed:
             position += -position % ALIGNMENT
             positions[routine] = position
-            for item in code:
+            for item in self._code[routine]:
                 if isinstance(item, Label):
                     positions[item] = position
                 else:
@@ -136,19 +144,19 @@ class Schedule:
                     position += 1
 
         words = [0] * position
-        for position, step in placed.items():
-            match step.operand:
-                case Cell(address, pointer):
-                    operand = address | (pointer is not None) << self.address_bits
-                case Constant(word):
-                    operand = (3 << self.address_bits - 2) + self.constants.index(word)
-                case Label():
-                    operand = positions[step.operand] - position - 1
-                case Routine():
-                    operand = positions[step.operand] // ALIGNMENT
-                case Port():
-                    operand = self.ports.index(step.operand)
-                case _:
-                    operand = 0
-            words[position] = step.op.value << self.address_bits + 1 | operand
+        offsets = {name: field.offset for name, field in self.layout}
+        for position, word in placed.items():
+            fields: dict[str, int] = {"access": word.access, "op": word.op, "flow": word.flow}
+            if word.cell:
+                fields |= {"address": word.cell.address, "indexed": word.cell.pointer is not None}
+            if word.named:
+                fields["number"] = self._numbers[word.named]
+            target = "number" if word.cell else "address"
+            if isinstance(word.target, Temporary):
+                fields |= {"keep": 1, target: self._numbers[word.target]}
+            elif isinstance(word.target, Label):
+                fields[target] = positions[word.target] - position - 1
+            elif word.target:
+                fields[target] = positions[word.target] // ALIGNMENT
+            words[position] = sum(value << offsets[name] for name, value in fields.items())
         return words

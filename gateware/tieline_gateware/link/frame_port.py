@@ -77,7 +77,7 @@ class FramePort(wiring.Component):
     @property
     def latency(self) -> int:
         """The most clocks from one word of a frame to the next, on `tx` or `rx`."""
-        return WORD_BYTES + 2
+        return WORD_BYTES + 1
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -211,6 +211,9 @@ class FramePort(wiring.Component):
         m.d.comb += queue.read_address.eq(Cat(offset, read_slot))
         m.d.sync += arriving.eq(0)
 
+        def fetch() -> None:
+            m.d.sync += [arriving.eq(1), offset.eq(offset + 1)]
+
         with m.If(arriving):
             m.d.sync += self.rx.payload.eq(Cat(self.rx.payload[8:], queue.read_data))
 
@@ -219,8 +222,10 @@ class FramePort(wiring.Component):
                 m.d.sync += self.rx.valid.eq(0)
                 with m.If(offset == _END):
                     m.d.sync += [offset.eq(0), read_slot.eq(read_slot + 1)]
+                with m.Else():
+                    fetch()
         with m.Elif(arriving & (offset[:2] == 0)):
             m.d.sync += self.rx.valid.eq(1)
         with m.Elif(read_slot != write_slot):
-            m.d.sync += [arriving.eq(1), offset.eq(offset + 1)]
+            fetch()
         return asleep_unless(m, read_slot != write_slot)

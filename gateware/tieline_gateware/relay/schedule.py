@@ -23,7 +23,6 @@ from ..datapath import (
     Output,
     State,
     Word,
-    for_each,
     leave,
     let,
     pack,
@@ -32,9 +31,8 @@ from ..datapath import (
 )
 from ..datapath.expressions import Number
 from ..dsp.dft import DFT
-from ..formats import SAMPLES_PER_CYCLE
+from ..formats import PHASES, SAMPLES_PER_CYCLE
 from ..pins import Config
-from ..sampling.ad7606 import AD7606
 from ..wire.digest import DIGEST_BITS, MULTIPLIER, mix
 from ..wire.frames import SLOW_BIT_RATE
 from ..wire.registers import IDENTITY, MAGIC, SETTINGS, SETTINGS_WORDS, Alarm, Block
@@ -69,15 +67,13 @@ class Relay(State):
     def __init__(
         self,
         config: Config,
-        adc: AD7606,
         dft: DFT,
         angles: AngleMeter,
         links: Sequence[Mailbox],
         hosts: Sequence[Mailbox],
     ) -> None:
         self._config = config
-        self._adc_ready = Input("adc_ready", wait=adc.conversion_latency)
-        self._adc = Input("adc", wait=adc.latency)
+        self._adc = Input("adc", wait=0)
         self._adc_fault = Input("adc_fault") != 0
         self._configured = Input("configured") != 0
         self._mode, self._flags = Output("mode", MODE.size), Output("flags", FLAGS.size)
@@ -148,49 +144,41 @@ class Relay(State):
             link.status.asymmetry_ms = 0
         if self._protection:
             self._protection.start()
-        self._clock.wait()  # a tick from during the set-up is stale
+        self._clock.skip()  # one from during the set-up is stale
 
     def sample(self) -> None:
         """Runs at every sample."""
         clock = self._clock
         clock.wait()
         self._read_sample()
-        place = let(clock.count & SAMPLES_PER_BEAT - 1)
-        with If(place == 3):
-            self._measure_and_send()
+        with If(clock.count & 1 == 0):
+            on_used_links(self._links, lambda link: link.receive(self._inbox))
             if self._protection:
-                self._protection.review()
-        with Elif(place == 1):
+                self._protection.respond()
+        with Elif(clock.count & SAMPLES_PER_BEAT - 1 == 1):
             self._follow_settings()
             self._supervision.beat()
             self._do_job()
             self._drive_status_pins()
             self._serve_host()
         with Else():
-            on_used_links(self._links, lambda link: link.receive(self._inbox))
+            self._measure_and_send()
             if self._protection:
-                self._protection.respond()
+                self._protection.review()
         clock.advance()
 
     @routine
     def _read_sample(self) -> None:
         if host := self._host:
             with If(status.injecting):
-                host.source.advance()
-                with for_each(self.meter.phases) as phase:
-                    self.meter.take(phase, host.source.next_phase())
+                self.meter.take(host.source.samples())
             with Else():
-                self._read_adc()
+                self.meter.take([self._adc] * len(PHASES))
             host.recorder.record()
         else:
-            self._read_adc()
+            self.meter.take([self._adc] * len(PHASES))
         with If(self._adc_fault):
             self._supervision.note_adc_fault()
-
-    def _read_adc(self) -> None:
-        self._adc_ready.compute()  # waits for the conversion
-        with for_each(self.meter.phases) as phase:
-            self.meter.take(phase, self._adc)
 
     @routine
     def _measure_and_send(self) -> None:

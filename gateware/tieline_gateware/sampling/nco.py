@@ -12,7 +12,7 @@ from .timebase import ticks_per_clock
 
 
 class SampleNCO(wiring.Component):
-    """A pulse for every sample, 64 to the `period`.
+    """A pulse for every sample, 64 to the `period`, or as many as `pulses` says.
 
     t(n + 1) = t(n) + period / 64, with t(0) = 0 at reset and the `period` present at pulse n.
     `tick` is high for the first clock at which a `TimeBase` has passed t(n). The remainder is
@@ -22,8 +22,8 @@ class SampleNCO(wiring.Component):
     is 0.00094 ppm at 72 Hz. A sample must last at least three clocks.
     """
 
-    def __init__(self, clock_hz: int) -> None:
-        self._step = ticks_per_clock(clock_hz) * SAMPLES_PER_CYCLE << PERIOD_FRACTION_BITS
+    def __init__(self, clock_hz: int, pulses: int = SAMPLES_PER_CYCLE) -> None:
+        self._step = ticks_per_clock(clock_hz) * pulses << PERIOD_FRACTION_BITS
         super().__init__({"period": In(31), "tick": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:

@@ -128,7 +128,7 @@ class _Probe:
             counts = (round(peak * math.cos(math.tau * (turns - n / 3))) for n in range(3))
             self.pin("currents").value = sum(c % 2**16 << 32 - 16 * n for n, c in enumerate(counts))
             await ReadOnly()
-            if self.pin("status__locked").value:
+            if self.pin("status__locked").value and self.pin("status__conversion").value == 0:
                 self.sampled_us[int(self.pin("status__sample_number").value)] = now_us()
 
     async def lock(self) -> None:

@@ -56,8 +56,8 @@ public:
         const double place = t_s / step_s - first_point;
         const size_t before = size_t(place);
         Point point = points.at(before);
-        for (size_t k = 0; k < point.size(); k++)
-            point[k] += (place - before) * (points.at(before + 1)[k] - point[k]);
+        const Point& after = points.at(before + 1);
+        for (size_t k = 0; k < point.size(); k++) point[k] += (place - before) * (after[k] - point[k]);
         return point;
     }
 
@@ -65,6 +65,18 @@ private:
     int64_t first_point = 0;
     std::vector<Point> points;
 };
+
+// Equally likely values of a normal distribution. One random word picks six of them.
+inline const std::array<double, 1024> NORMAL = [] {
+    std::array<double, 1024> values;
+    for (size_t k = 0; k < values.size(); k++) {
+        double x = 0;
+        for (int newton = 0; newton < 20; newton++)
+            x -= (std::erfc(-x / M_SQRT2) / 2 - (k + 0.5) / values.size()) * std::sqrt(2 * M_PI) * std::exp(x * x / 2);
+        values[k] = x;
+    }
+    return values;
+}();
 
 // An AD7606 in serial mode, with channels 1 to 4 on DOUTA and 5 to 8 on DOUTB.
 class Adc {
@@ -99,8 +111,11 @@ public:
     std::array<int16_t, 6> counts_at(double t_s) {
         const Waveforms::Point point = inputs.at(t_s);
         std::array<int16_t, 6> counts;
-        for (size_t k = 0; k < counts.size(); k++)
-            counts[k] = std::lround(std::clamp(point[k] + noise_lsb * random.normal(), -32768.0, 32767.0));
+        uint64_t draw = random.bits();
+        for (size_t k = 0; k < counts.size(); k++, draw /= NORMAL.size()) {
+            const double level = point[k] + noise_lsb * NORMAL[draw % NORMAL.size()];
+            counts[k] = int32_t(std::clamp(level, -32768.0, 32767.0) + 32768.5) - 32768;
+        }
         return counts;
     }
 

@@ -24,10 +24,6 @@ public:
     }
     double uniform() { return ((bits() >> 12) + 0.5) * 0x1p-52; }  // never 0 or 1
     double exponential() { return -std::log(uniform()); }
-    double normal() {
-        const double radius = std::sqrt(2 * exponential());
-        return radius * std::cos(2 * M_PI * uniform());
-    }
 
 private:
     uint64_t state;

@@ -3,7 +3,9 @@
 
 #include "analog.h"
 
-// What the pins showed as CONVST rose.
+constexpr int LAST_CONVERSION = 3;
+
+// What the pins showed as CONVST rose for the last of a sample's conversions.
 struct Sample {
     double t_s;
     uint64_t flags;

@@ -53,7 +53,10 @@ def build(
 
     fit = built.fit
     if json:
-        print_json({"bitstream": str(built.bitstream.resolve()), **asdict(fit)})
+        datapath = {n: {"used": u, "available": a} for n, (u, a) in built.usage.items()}
+        print_json(
+            {"bitstream": str(built.bitstream.resolve()), **asdict(fit), "datapath": datapath}
+        )
         return
     console.print(
         f"{built.bitstream} is {'loaded' if program else 'ready'}.\n"
@@ -62,3 +65,7 @@ def build(
         f"It runs at {fit.clock_mhz:g} MHz and could reach {fit.fmax_mhz:g} MHz.",
         soft_wrap=True,
     )
+    for name, (used, available) in built.usage.items():
+        console.print(
+            f"Datapath {name}: {used:,} of {available:,}, {1 - used / available:.0%} spare."
+        )

@@ -2,6 +2,7 @@
 """Random programs must do what Python does, whatever has been dropped, threaded or inlined."""
 
 import random
+from operator import add, and_, mul, or_, sub
 
 import pytest
 
@@ -14,6 +15,8 @@ from tieline_gateware.datapath import (
     leave,
     leave_if,
     let,
+    maximum,
+    minimum,
     repeat,
     routine,
     where,
@@ -146,4 +149,58 @@ def test_a_zero_is_not_loaded_twice():
         machine.write(a)
 
     words, clocks = cost(overwritten)
-    assert cost(chosen) == (words + 2, clocks + 2)
+    assert cost(chosen) == (words + 1, clocks + 2)
+
+
+def test_temporaries_share_places_only_when_they_are_not_needed_together():
+    @routine
+    def scrambled(x):
+        return let(x + 3) * let(x - 5)
+
+    def equations(a, b):
+        kept = [let(a + n) for n in range(5)]
+        for _ in range(100):
+            b = let(scrambled(b) & 0xFF)
+        return [*kept, b]
+
+    expected = 9
+    for _ in range(100):
+        expected = (expected + 3) * (expected - 5) & 0xFF
+    with Machine() as machine:
+        with machine.setup():
+            pass
+        with machine.each_pass():
+            machine.write(*equations(machine.read(), machine.read()))
+    assert machine.run([70, 9]) == [70, 71, 72, 73, 74, expected]
+    schedule = machine.datapath.schedule
+    assert len(schedule.table) - len(schedule.constants) < 12
+
+
+@pytest.mark.parametrize("operation", [add, sub, mul, and_, or_, minimum, maximum])
+def test_a_load_shares_its_word_with_any_operation_in_either_order(operation):
+    with Machine() as machine:
+        stored = Plain()
+        with machine.setup():
+            pass
+        with machine.each_pass():
+            stored.value, held = machine.read(), machine.read()
+            machine.write(operation(stored.value, 5), operation(held, stored.value))
+            machine.write(operation(stored.value, held))
+    python = {minimum: min, maximum: max}.get(operation, operation)
+    cases = [(3, 9), (9, -3)]
+    expected = [python(*pair) for a, b in cases for pair in ((a, 5), (b, a), (a, b))]
+    assert machine.run([word for case in cases for word in case]) == expected
+
+
+def test_a_word_that_is_skipped_leaves_the_accumulator_alone():
+    with Machine() as machine:
+        stored = Plain()
+        with machine.setup():
+            stored.value = 100
+        with machine.each_pass():
+            a = machine.read()
+            with If(a >= 0):
+                machine.write(stored.value + 5)
+            with Else():
+                machine.write(a)
+    assert machine.run([1, -7]) == [105, -7]

@@ -72,5 +72,4 @@ def test_the_budget_covers_the_slowest_streams_and_counts_work_done_meanwhile():
 
     simulate(dut, bench, background=[ram_model(dut.ram)])
     longest, no_waits = begun_at[4] - begun_at[2], streaming_datapath(wait=0).schedule.pass_clocks
-    # The two clocks that end a pass are not set against the next one's first wait.
-    assert dut.schedule.pass_clocks == longest + 2 < no_waits + 4 * wait
+    assert dut.schedule.pass_clocks == longest < no_waits + 4 * wait

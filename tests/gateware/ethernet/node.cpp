@@ -83,7 +83,7 @@ struct Node {
 private:
     void after_core_edge(double t_s) {
         if (top.convst && !convst) {
-            samples.push_back({t_s, top.sample_number, top.locked});
+            if (top.conversion == 0) samples.push_back({t_s, top.sample_number, top.locked});
             converting = CONVERSION_CLOCKS;
         }
         convst = top.convst;

@@ -28,6 +28,7 @@ class Pins(wiring.Component):
     tx: Out(5)
     convst: Out(1)
     sample_number: Out(16)
+    conversion: Out(2)
     locked: Out(1)
 
     def __init__(self, config):
@@ -48,6 +49,7 @@ class Pins(wiring.Component):
             self.tx.eq(Cat(tx.data, tx.ctrl)),
             self.convst.eq(terminal.adc.convst),
             self.sample_number.eq(terminal.status.sample_number),
+            self.conversion.eq(terminal.status.conversion),
             self.locked.eq(terminal.status.locked),
         ]
         return m

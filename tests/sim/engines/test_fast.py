@@ -60,14 +60,24 @@ def test_ram_and_pins_are_the_rtls_through_lock_a_route_switch_and_a_trip(keys):
 
 
 def test_so_they_are_through_a_reset_and_a_failed_adc():
-    events = [
-        {"kind": "reset", "at_s": 0.1, "terminal": 2, "duration_s": 0.01},
-        {"kind": "adc_fault", "at_s": 0.1501, "busy": "low", "duration_s": 0.01},
-        {"kind": "adc_fault", "at_s": 0.2001, "busy": "high", "duration_s": 0.01},
+    reset = {"kind": "reset", "at_s": 0.1, "terminal": 2, "duration_s": 0.01}
+    engines = both({"event": [reset]})
+    assert_alike(*engines, 0.2)
+
+    # The fast engine knows no half of a conversion, so each ADC fails between two.
+    samples = engines[0].result(read_status=False).history.samples
+    failures = [
+        {
+            "kind": "adc_fault",
+            "at_s": own["t_s"][-1] + 5 / 3840 + 40e-6,
+            "terminal": n,
+            "busy": busy,
+        }
+        for n, own, busy in zip((1, 2), samples, ("low", "high"), strict=True)
     ]
-    rtl, fast = both({"event": events})
-    assert_alike(rtl, fast, 0.3)
-    assert "adc_fault" in {alarm.name for alarm in fast.result().alarms}
+    rtl, fast = (e.fork(parse_scenario({"event": [reset, *failures]})) for e in engines)
+    assert_alike(rtl, fast, 0.02)
+    assert [alarm.name for alarm in fast.result().alarms].count("adc_fault") == 2
 
 
 def test_so_they_are_for_a_host_that_mirrors_a_fault():

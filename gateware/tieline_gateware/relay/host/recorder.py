@@ -36,8 +36,8 @@ class Recorder:
             armed=status.armed,
             locked=status.locked,
             testing=status.testing,
-            sampled_at=self._sampled_at >> 32 - RECORD_ROW["sampled_at"].width,
         )
+        flags |= self._sampled_at & -(2 ** (RECORD_ROW["sampled_at"].offset % 32))
         row = self._rows[status.record_next]
         for word, value in zip(row.all_words(), [*self._samples, flags], strict=True):
             word.set(value)

@@ -1,6 +1,7 @@
 """From samples to phasors, and what one terminal can tell from its own currents."""
 
 import math
+from collections.abc import Iterable
 
 from ...datapath import (
     FRACTION,
@@ -100,12 +101,14 @@ class Meter(State):
     def disturbed(self) -> Condition:
         return self.disturbed_beats != 0
 
-    def take(self, phase: Phase, sample: Expr) -> None:
-        """Give a phase its sample."""
-        phase.sample = sample
-        self._sample.write(phase.sample)
-        dead = abs(phase.sample.wrapped(16)) < round(DEAD_PU * COUNTS_PER_PU_CURRENT)
-        phase.dead_samples = where(dead, minimum(phase.dead_samples + 1, COLLAPSE_SAMPLES), 0)
+    def take(self, samples: Iterable[Expr]) -> None:
+        """Give each phase its sample."""
+        for phase, sample in zip(self.phases, samples, strict=True):
+            phase.sample = sample
+            self._sample.write(phase.sample)
+            dead = abs(phase.sample << 16) < round(DEAD_PU * COUNTS_PER_PU_CURRENT) << 16
+            longer = minimum(phase.dead_samples + 1, COLLAPSE_SAMPLES)
+            phase.dead_samples = where(dead, longer, 0)
 
     def follow_frequency(self) -> None:
         per_hz = where(settings.chose("nominal_hz", 50), 1 / 50, 1 / 60).converted(FRACTION)

@@ -13,9 +13,11 @@ from ...datapath import (
     State,
     Word,
     clamp,
+    let,
     where,
 )
 from ...formats import (
+    CONVERSIONS_PER_SAMPLE,
     MAX_CLOCK_HZ,
     MIN_CLOCK_HZ,
     PERIOD_FRACTION_BITS,
@@ -30,6 +32,9 @@ BEATS_PER_CYCLE = SAMPLES_PER_CYCLE // SAMPLES_PER_BEAT
 
 SHORTEST_PERIOD = TICK_HZ / MAX_CLOCK_HZ
 LONGEST_PERIOD = TICK_HZ / MIN_CLOCK_HZ
+
+#: From the middle of a sample's conversions to the last of them, in samples.
+FILTER_DELAY = (CONVERSIONS_PER_SAMPLE - 1) / CONVERSIONS_PER_SAMPLE / 2
 
 #: The most by which a cycle is stretched or shortened to move the phase.
 MAX_SLEW = 0.03
@@ -47,7 +52,7 @@ class SampleClock(State):
     """
 
     count = Word()  # of this sample. The low bits are its sample number
-    sampled_at = Word()
+    sampled_at = Word()  # the middle of its conversions
     full_at = Word()
     full = Flag()  # a whole cycle has been sampled since the count last jumped
     awake = Flag()  # and that has been so at least once
@@ -85,14 +90,22 @@ class SampleClock(State):
         self._period.write(self.period)
         self._number.write(0)
 
+    def skip(self) -> None:
+        """Let a sample go by."""
+        self._tick.compute()
+
     def wait(self) -> None:
-        """Wait for the next sample."""
-        self.sampled_at = self._tick
+        """Wait for a sample, and set up the next one before its first conversion."""
+        delay = self.period * (FILTER_DELAY / SAMPLES_PER_CYCLE)
+        self.sampled_at = self._tick - delay.converted(0)
+        following = let(self.count + 1)
+        self._number.write(following)
+        with If(following & SAMPLES_PER_CYCLE - 1 == 0):
+            self._period.write(self.next_period)
 
     def advance(self) -> None:
         """Finish a sample."""
         self.count += 1
-        self._number.write(self.count)
 
     def beat(self) -> None:
         self.steered += self.correction / BEATS_PER_CYCLE
@@ -100,9 +113,8 @@ class SampleClock(State):
             self.full = self.awake = True
 
     def end_cycle(self) -> None:
-        """Take up the next period, so that each cycle's 64 samples are evenly spaced."""
+        """Take up the period that the NCO now has. A cycle's 64 samples are evenly spaced."""
         self.period = self.next_period
-        self._period.write(self.period)
         self.correction = self.period - self.shared
 
     def steer(self, later_by: Expr) -> None:

@@ -6,7 +6,7 @@ from ...wire.registers import RECORD_ADDRESS
 #: Everything below this address survives a restart. The program's variables start here.
 VARIABLES = 256
 #: One ring of frequency proposals for each terminal, this one's first.
-PROPOSAL_RINGS = (1536, 1600, 1664)
+PROPOSAL_RINGS = (1856, 1920, 1984)
 #: One ring of phasors for each terminal, this one's first.
 PHASOR_RINGS = (2048, 4096, 6144)
 

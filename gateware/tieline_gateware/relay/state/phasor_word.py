@@ -35,9 +35,12 @@ def _pack(re: Expr, im: Expr, distorted: Expr) -> Expr:
 
 def unpack_phasor(word: Expr) -> Phasor:
     """The phasor in a word, still to be kept."""
-    fields = Packed(PHASOR, [word])
-    scale = let(where(fields.coarse, _COARSE, _FINE))
-    return Phasor((fields.re * scale).reinterpreted(REAL), (fields.im * scale).reinterpreted(REAL))
+    # With a part at the top of a word, one product both shifts it down and scales it.
+    low, high = PHASOR["im"].offset, PHASOR["re"].offset
+    coarse = Packed(PHASOR, [word]).coarse
+    scale = let(where(coarse, _COARSE / 2**high, _FINE / 2**high), FRACTION)
+    parts = (word, word << high - low)
+    return Phasor(*(((part & -(2**high)) * scale).reinterpreted(REAL) for part in parts))
 
 
 def is_distorted(word: Expr) -> Condition:

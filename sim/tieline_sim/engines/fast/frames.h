@@ -87,7 +87,7 @@ public:
         if (crc_of_body(frame) != word_of(frame, FRAME_WORDS)) corrupt.push_back(free_at + 1);
         else if (queue.size() < QUEUE_FRAMES) {
             set_word(frame, FRAME_WORDS, time_base(started_at));
-            queue.push_back({frame, free_at + WORD_CLOCKS});
+            queue.push_back({frame, free_at + WORD_CLOCKS + 1});
         }
         free_at++;
     }
@@ -109,13 +109,14 @@ public:
         next_word_at = clock + WORD_CLOCKS;
         if (taken++ == FRAME_WORDS) {
             taken = 0;
+            next_word_at++;
             queue.pop_front();
         }
         return word;
     }
 
 private:
-    static constexpr int WORD_CLOCKS = 6;
+    static constexpr int WORD_CLOCKS = 5;
 
     void catch_up(int64_t clock) {
         if (clock > cut_short_at) fall_idle(cut_short_at);

@@ -34,13 +34,16 @@ def _constants(terminal: Terminal) -> Iterator[str]:
         terminal.angles,
     )
     ticks, samples = ticks_per_clock(clock_hz), formats.SAMPLES_PER_CYCLE
+    program = terminal.datapath.schedule
     start, angles = cordic.angle_table()
     constants = {
-        "CALL_DEPTH": terminal.datapath.schedule.call_depth,
+        "TEMPORARIES": len(program.table) - len(program.constants),
         "RAM_WORDS": 2**RAM_ADDRESS_BITS,
         "SAMPLES_PER_CYCLE": samples,
+        "CONVERSIONS": formats.CONVERSIONS_PER_SAMPLE,
         "TICKS_PER_CLOCK": ticks,
-        "NCO_STEP": ticks * samples << formats.PERIOD_FRACTION_BITS,
+        "NCO_STEP": ticks * samples * formats.CONVERSIONS_PER_SAMPLE
+        << formats.PERIOD_FRACTION_BITS,
         "ADC_LATENCY": adc.latency,
         "ADC_WAKE_CLOCKS": adc.wake_clocks,
         "ADC_RISE_CLOCKS": adc.rise_clocks,

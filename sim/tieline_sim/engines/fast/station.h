@@ -54,8 +54,10 @@ private:
     struct Core {
         uint32_t a = 0, index = 0;
         int64_t clock = 2;  // of the step to resume at
-        int resume = 0, depth = 0;
-        std::array<int, CALL_DEPTH + 1> returns{};
+        int resume = 0;
+        uint8_t depth = 0;  // it wraps, since each pass begins with a call that never returns
+        std::array<uint16_t, 256> returns{};
+        std::array<uint32_t, TEMPORARIES> temporaries{};
         std::array<uint32_t, RAM_WORDS> ram{};
     } core;
 
@@ -63,12 +65,13 @@ private:
         Outputs out;
         uint64_t flags = 0;
 
-        int64_t sample_due = 0;  // in the NCO's own unit
-        int64_t convst_at = NEVER_CLOCK, tick_at = NEVER_CLOCK;
-        int64_t woken_at = ADC_WAKE_CLOCKS, adc_at = NEVER_CLOCK, fault_at = 0;
-        std::array<int16_t, 6> counts{};
-        int adc_phase = 0;
-        bool adc_fault = false, adc_fault_before = false;
+        int64_t pulse_due = 0;  // in the NCO's own unit
+        int64_t pulse_at = 1, convst_at = NEVER_CLOCK, woken_at = ADC_WAKE_CLOCKS;
+        int conversion = LAST_CONVERSION, adc_phase = 0;
+        std::array<int32_t, 6> sums{};
+        bool adc_fault = false, spoiled = false;
+        int64_t tick_at = NEVER_CLOCK;
+        uint32_t tick_time = 0;
 
         Dft dft;
         uint32_t angle = 0;
@@ -98,7 +101,7 @@ private:
     // Stalls until a clock that the sampling logic may yet decide.
     bool await(const int64_t& clock) {
         while (reach() && core.clock < clock)
-            core.clock = std::min({clock, logic.convst_at + 1, next_pulse() + 1});
+            core.clock = std::min({clock, logic.convst_at + 1, logic.pulse_at + 1});
         return core.clock <= limit;
     }
 
@@ -114,62 +117,62 @@ private:
         logic.flags = flags;
     }
 
-    // The NCO and the ADC
-
-    int64_t next_pulse() const { return logic.sample_due / NCO_STEP + 1; }
+    // The NCO, the ADC and the decimator
 
     // Takes the clock edges before this one.
     void run_sampling(int64_t clock) {
         for (;;) {
-            if (logic.convst_at < clock) convert();
-            if (next_pulse() >= clock) return;
-            logic.tick_at = logic.convst_at = next_pulse() + 1;
-            logic.sample_due += logic.out.period;
-            logic.adc_at = NEVER_CLOCK;
+            if (logic.convst_at < clock) convert(std::exchange(logic.convst_at, NEVER_CLOCK));
+            if (logic.pulse_at >= clock) return;
+            logic.tick_at = NEVER_CLOCK;
+            logic.tick_time = time_base(logic.pulse_at);
+            logic.conversion = (logic.conversion + 1) % CONVERSIONS;
+            logic.convst_at = logic.pulse_at + 1;
+            logic.pulse_due += logic.out.period;
+            logic.pulse_at = logic.pulse_due / NCO_STEP + 1;
         }
     }
 
-    void convert() {
-        const int64_t clock = std::exchange(logic.convst_at, NEVER_CLOCK);
-        int64_t ended = clock;
-        logic.counts = {};
+    void convert(int64_t clock) {
+        const bool is_last = logic.conversion == LAST_CONVERSION;
+        if (logic.conversion == 0) {
+            logic.sums.fill(CONVERSIONS / 2);
+            logic.spoiled = false;
+        }
         if (clock >= logic.woken_at) {
             const double t_s = time_s(clock);
             adc.catch_up(t_s);
             const auto counts = adc.counts_at(t_s);
             const Outputs& out = logic.out;
-            samples.push_back({t_s, logic.flags, out.measured_hz, int32_t(out.asymmetry), out.error_bound,
-                               out.alignment_bound, uint16_t(out.sample_number), {counts[0], counts[1], counts[2]}});
-            logic.adc_fault_before = logic.adc_fault;
+            if (is_last)
+                samples.push_back({t_s, logic.flags, out.measured_hz, int32_t(out.asymmetry), out.error_bound,
+                                   out.alignment_bound, uint16_t(out.sample_number),
+                                   {counts[0], counts[1], counts[2]}});
             logic.adc_fault = adc.health.level != Adc::GOOD;
             if (logic.adc_fault) {
-                ended += adc.health.level == Adc::BUSY_STUCK_LOW ? ADC_RISE_CLOCKS : ADC_FALL_CLOCKS;
-                logic.woken_at = ended + 1 + ADC_WAKE_CLOCKS;
+                clock += adc.health.level == Adc::BUSY_STUCK_LOW ? ADC_RISE_CLOCKS : ADC_FALL_CLOCKS;
+                logic.woken_at = clock + 1 + ADC_WAKE_CLOCKS;
             } else {
-                ended = clock_after(t_s + Adc::CONVERSION_S) + 2;
-                logic.counts = counts;
+                if (is_last) clock = clock_after(t_s + Adc::CONVERSION_S) + 2;
+                for (size_t k = 0; k < counts.size(); k++) logic.sums[k] += counts[k];
             }
-            logic.fault_at = ended + 1;
         }
-        logic.adc_at = ended + ADC_LATENCY;
+        logic.spoiled |= logic.adc_fault;
         logic.adc_phase = 0;
+        if (is_last) logic.tick_at = clock + 3 * ADC_LATENCY + 1;
     }
 
-    bool tick() {
-        return await(logic.tick_at) && give(time_base(std::exchange(logic.tick_at, NEVER_CLOCK) - 1));
-    }
-    bool adc_ready() { return await(logic.adc_at) && give(0); }
+    bool tick() { return await(logic.tick_at) && (logic.tick_at = NEVER_CLOCK, give(logic.tick_time)); }
     bool adc_port() {
-        if (!await(logic.adc_at)) return false;
+        const auto mean = [&](int channel) { return uint32_t(uint16_t(logic.sums[channel] >> 2)); };
         const int phase = logic.adc_phase++;
-        logic.adc_at = phase < 2 ? core.clock + ADC_LATENCY : NEVER_CLOCK;
-        return give(uint16_t(logic.counts[phase]) | uint32_t(logic.counts[3 + phase]) << 16);
+        return give(mean(phase) | mean(3 + phase) << 16);
     }
-    bool adc_fault() { return give(core.clock >= logic.fault_at ? logic.adc_fault : logic.adc_fault_before); }
+    bool adc_fault() { return give(logic.spoiled); }
 
     // The DFT and the angle meter
 
-    bool dft_sample() { return logic.dft.store(logic.out.sample_number, core.a), true; }
+    bool dft_sample() { return logic.dft.store(logic.out.sample_number - 1, core.a), true; }
     bool dft_start() { return logic.dft.start(core.clock), true; }
     bool dft_re() { return await(logic.dft.result_at) && give(logic.dft.re); }
     bool dft_im() { return give(logic.dft.im); }

@@ -3,29 +3,29 @@
 import re
 from collections.abc import Iterator
 
+from tieline_gateware.datapath.bundles import TWO_CLOCKS, Access, Flow
 from tieline_gateware.datapath.program import Op, Port
-from tieline_gateware.datapath.schedule import ALIGNMENT, TWO_CLOCKS, Schedule
+from tieline_gateware.datapath.schedule import ALIGNMENT, Schedule
 
 _RESULTS = {
     Op.LOAD: "{m}",
-    Op.ADD: "a + {m}",
-    Op.SUBTRACT: "a - {m}",
-    Op.SUBTRACT_FROM: "{m} - a",
-    Op.AND: "a & {m}",
-    Op.OR: "a | {m}",
-    Op.MINIMUM: "std::min<int32_t>(a, {m})",
-    Op.MAXIMUM: "std::max<int32_t>(a, {m})",
-    Op.ABSOLUTE: "int32_t(a) < 0 ? {m} - a : a",
-    Op.MULTIPLY_0: "a * {m}",
-    Op.MULTIPLY_16: "multiply_16(a, {m})",
-    Op.MULTIPLY_32: "multiply_32(a, {m})",
+    Op.ADD: "{a} + {m}",
+    Op.SUBTRACT: "{a} - {m}",
+    Op.SUBTRACT_FROM: "{m} - {a}",
+    Op.AND: "{a} & {m}",
+    Op.OR: "{a} | {m}",
+    Op.MINIMUM: "std::min<int32_t>({a}, {m})",
+    Op.MAXIMUM: "std::max<int32_t>({a}, {m})",
+    Op.ABSOLUTE: "int32_t({a}) < 0 ? {m} - {a} : {a}",
+    Op.MULTIPLY_0: "{a} * {m}",
+    Op.MULTIPLY_16: "multiply_16({a}, {m})",
+    Op.MULTIPLY_32: "multiply_32({a}, {m})",
 }
-_TAKEN = {
-    Op.SKIP: "true",
-    Op.SKIP_IF_ZERO: "a == 0",
-    Op.SKIP_IF_NONZERO: "a != 0",
-    Op.SKIP_IF_NEGATIVE: "int32_t(a) < 0",
-    Op.SKIP_IF_NONNEGATIVE: "int32_t(a) >= 0",
+_TESTS = {
+    Flow.SKIP_IF_ZERO: "a == 0",
+    Flow.SKIP_IF_NONZERO: "a != 0",
+    Flow.SKIP_IF_NEGATIVE: "int32_t(a) < 0",
+    Flow.SKIP_IF_NONNEGATIVE: "int32_t(a) >= 0",
 }
 
 _FRAME = """\
@@ -57,30 +57,41 @@ def translate(schedule: Schedule) -> str:
 
 
 def _statements(schedule: Schedule, position: int, entries: set[int]) -> Iterator[str]:
-    bits = schedule.address_bits
-    code, number = divmod(schedule.words[position], 2 << bits)
-    op, (indexed, address) = Op(code), divmod(number, 1 << bits)
-    operand = f"ram[({address} + index) % RAM_WORDS]" if indexed else f"ram[{address}]"
-    if op in _TAKEN:
-        yield f"if ({_TAKEN[op]}) {{ clock += 2; goto s{position + 1 + number}; }}"
-    elif op is Op.CALL:
-        entries.add(position + 1)
-        yield f"core.returns[core.depth++] = {position + 1};"
-        yield f"clock += 2; goto s{number * ALIGNMENT};"
-    elif op is Op.BEGIN:
-        yield f"core.depth = 0; clock += 2; goto s{number * ALIGNMENT};"
-    elif op is Op.RETURN:
-        yield "step = core.returns[--core.depth]; clock += 2; goto resume;"
-    elif op in (Op.INPUT, Op.OUTPUT):
+    word = schedule.layout.from_bits(schedule.words[position])
+    access, op, flow = Access(word.access), Op(word.op), Flow(word.flow)
+    far = word.address | word.indexed << schedule.address_bits
+    target = far if access is Access.NONE else word.number
+    cell = f"ram[({word.address} + index) % RAM_WORDS]" if word.indexed else f"ram[{word.address}]"
+
+    if access is Access.WRITE:
+        yield f"{cell} = a;"
+    if flow.is_test:
+        yield f"if ({_TESTS[flow]}) {{ clock += 2; goto s{position + 1 + target}; }}"
+    if op in (Op.INPUT, Op.OUTPUT):
         entries.add(position)
-        yield f"PORT({position}, {_use(schedule.ports[number])})"
-    elif op is Op.STORE:
-        yield f"{operand} = a;"
+        yield f"PORT({position}, {_use(schedule.ports[word.number])})"
     elif op is not Op.NOTHING:
-        if address >> bits - 2 == 3:
-            operand = f"{schedule.constants[address % (1 << bits - 2)]}u"
-        yield f"index = {operand};" if op is Op.INDEX else f"a = {_RESULTS[op].format(m=operand)};"
+        entry = "" if access is Access.READ else _entry(schedule, word.number)
+        a = entry if access is Access.READ_BOTH else "a"
+        m = cell if access >= Access.READ else entry
+        yield f"index = {m};" if op is Op.INDEX else f"a = {_RESULTS[op].format(a=a, m=m)};"
+    if word.keep:
+        yield f"{_entry(schedule, target)} = a;"
     yield f"clock += {2 if op in TWO_CLOCKS else 1};"
+
+    if flow is Flow.SKIP:
+        yield f"goto s{position + 1 + target};"
+    elif flow is Flow.CALL:
+        entries.add(position + 1)
+        yield f"core.returns[++core.depth] = {position + 1}; goto s{target * ALIGNMENT};"
+    elif flow is Flow.RETURN:
+        yield "step = core.returns[core.depth--]; goto resume;"
+
+
+def _entry(schedule: Schedule, number: int) -> str:
+    if number >= len(schedule.table) - len(schedule.constants):
+        return f"{schedule.table[number]}u"
+    return f"core.temporaries[{number}]" if number else "a"
 
 
 def _use(port: Port) -> str:

@@ -34,6 +34,7 @@ class Fixture(wiring.Component):
                 "watched": Out(_WATCHED),
                 "udp_out": Out(data.ArrayLayout(_UDP_OUT, 2)),
                 "sample_number": Out(16),
+                "conversion": Out(8),
                 "measured_hz": Out(32),
                 "asymmetry": Out(signed(32)),
                 "error_bound": Out(32),
@@ -61,7 +62,14 @@ class Fixture(wiring.Component):
             m.d.comb += watched[name].eq(getattr(adc, name))
         for name in ("locked", "armed", "testing", "source", "alarms"):
             m.d.comb += watched.flags[name].eq(getattr(status, name))
-        for name in ("sample_number", "measured_hz", "asymmetry", "error_bound", "alignment_bound"):
+        for name in (
+            "sample_number",
+            "conversion",
+            "measured_hz",
+            "asymmetry",
+            "error_bound",
+            "alignment_bound",
+        ):
             m.d.comb += Value.cast(getattr(self, name)).eq(getattr(status, name))
 
         if "network" in terminal.signature.members:

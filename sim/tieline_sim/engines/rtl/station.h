@@ -76,9 +76,10 @@ private:
         if (changed & ADC_RESET) adc.on_reset(t_s, now & ADC_RESET);
         if (rose & CONVST) {
             const auto counts = adc.on_convst(t_s);
-            samples.push_back({t_s, flags, model->measured_hz, int32_t(model->asymmetry),
-                               model->error_bound, model->alignment_bound, model->sample_number,
-                               {counts[0], counts[1], counts[2]}});
+            if (model->conversion == LAST_CONVERSION)
+                samples.push_back({t_s, flags, model->measured_hz, int32_t(model->asymmetry),
+                                   model->error_bound, model->alignment_bound, model->sample_number,
+                                   {counts[0], counts[1], counts[2]}});
         }
         if (fell & CS_N) adc.on_select();
         else if (rose & SCLK && !(now & CS_N)) adc.on_sclk_rise();
