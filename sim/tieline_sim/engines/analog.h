@@ -82,7 +82,7 @@ inline const std::array<double, 1024> NORMAL = [] {
 class Adc {
 public:
     enum Health { GOOD, BUSY_STUCK_LOW, BUSY_STUCK_HIGH };
-    static constexpr double CONVERSION_S = 4e-6;
+    static constexpr double CONVERSION_S = 3.99e-6;  // so that it never ends just on a clock edge
 
     Waveforms inputs;
     Random random;

@@ -32,9 +32,10 @@ def streaming_datapath(wait):
         with program.setup():
             pass
         with program.each_pass():
-            first, second = let(source), let(source)
+            first = let(source)
+            square, second = let(first * first), let(source)
             sink.write(second)
-            sink.write(first * second + first)
+            sink.write(first * second + square)
     return Datapath(program, budget=100)
 
 
@@ -48,7 +49,7 @@ def test_streams_stall_without_losing_or_repeating_a_word():
 
     async def sink(ctx):
         for first, second in zip(words[::2], words[1::2], strict=True):
-            for expected in (second, first * second + first):
+            for expected in (second, first * (second + first)):
                 word = await take(ctx, dut.ports.sink, stall=rng.choice([0, 5]))
                 assert wrap(word) == wrap(expected)
 
