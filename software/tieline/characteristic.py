@@ -3,9 +3,10 @@
     trip when |ΣI|² > k·Σr(I) + 2P²,   k = 2 for two ends and 4/3 for three
     r(I) = S1²·|I|² below the breakpoint, and S2²·(|I|² − BP²) + S1²·BP² above it
 
-The gateware adds restraint for clock uncertainty and distortion, which is not here.
+The gateware adds restraint for clock uncertainty, misalignment and distortion, which is not here.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,6 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import brentq
 
+from tieline_gateware.relay.protection.characteristic import CHARGING_MARGIN
+from tieline_gateware.relay.sync.frequency import MIN_VOLTAGE_PU
 from tieline_sim.scenario import Scenario
 
 
@@ -27,7 +30,12 @@ class Characteristic:
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        return cls(*map(scenario.setting, ("pickup_pu", "slope1", "slope2", "breakpoint_pu")))
+        """Without voltages, the pickup is raised to clear the set charging current."""
+        pickup_pu = scenario.setting("pickup_pu")
+        if not _has_voltages(scenario):
+            charging_pu = scenario.setting("charging_pu")
+            pickup_pu = max(pickup_pu, charging_pu * CHARGING_MARGIN / math.sqrt(2))
+        return cls(pickup_pu, *map(scenario.setting, ("slope1", "slope2", "breakpoint_pu")))
 
     def operate_pu(self, currents: ArrayLike) -> NDArray[np.float64]:
         return abs(np.sum(currents, axis=0))
@@ -47,3 +55,9 @@ class Characteristic:
     def threshold_pu(self, through_pu: float = 0.0) -> float:
         """The infeed at one of two ends that just trips, on top of a through-current."""
         return brentq(lambda pu: self.ratio([through_pu + pu, -through_pu]) - 1, 0, 1e4)
+
+
+def _has_voltages(scenario: Scenario) -> bool:
+    if scenario.circuit:
+        return all(terminal.vt for terminal in scenario.terminals)
+    return scenario.line.voltage_pu >= MIN_VOLTAGE_PU

@@ -12,8 +12,8 @@ BEAT_S = 1 / 60 / 16
 DELAY_S = 0.005
 
 
-def run(seconds, *events, **keys):
-    simulation = Simulation(parse_scenario({"event": events, **keys}))
+def run(seconds, *events, engine="rtl", **keys):
+    simulation = Simulation(parse_scenario({"event": events, **keys}), engine=engine)
     simulation.advance(seconds)
     return simulation
 

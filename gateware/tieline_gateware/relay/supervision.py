@@ -2,8 +2,21 @@
 
 from collections.abc import Sequence
 
-from ..datapath import Condition, If, State, Word, maximum, routine, where
-from ..wire.registers import Alarm
+from ..datapath import (
+    Condition,
+    Elif,
+    Else,
+    If,
+    State,
+    Word,
+    any_of,
+    let,
+    maximum,
+    minimum,
+    routine,
+    where,
+)
+from ..wire.registers import STATUS, Alarm
 from .peers.link import Link, on_used_links
 from .protection.protection import Protection
 from .state.clock import BEATS_PER_CYCLE
@@ -12,10 +25,15 @@ from .sync.synchroniser import Synchroniser
 
 #: The ADC's alarm stands until the last bad sample has left the window.
 ADC_FAULT_BEATS = 2 * BEATS_PER_CYCLE
+#: From power-up, a terminal has about ten seconds to arm before an alarm says why it has not.
+START_BEATS = 600 * BEATS_PER_CYCLE
+
+_REASON = STATUS["unarmed_reason"]
 
 
 class Supervision(State):
     adc_fault_beats = Word()
+    unarmed_beats = Word()
 
     def __init__(
         self, links: Sequence[Link], sync: Synchroniser, protection: Protection | None
@@ -39,11 +57,36 @@ class Supervision(State):
         lock.beat()
         status.alarms |= lock.alarms
         if self._protection:
-            self._protection.arm(lock.complete, self.unfit | (wiring.finding != 0))
+            self._protection.allow_for(self._sync.uncompensated_pu)
+            self._protection.arm(lock.complete, self.unfit | wiring.objects)
             self._protection.trip.beat()
             status.alarms |= self._protection.alarms
-        with If(status.armed if self._protection else status.locked & (wiring.finding == 0)):
+
+        # The status outlives a restart, so this also holds after a change of settings.
+        with If(status.chose("unarmed_reason", "none")):
+            self.unarmed_beats = START_BEATS
+        with If(status.armed if self._protection else lock.held & ~wiring.objects):
             wiring.commissioned = True
+            status.unarmed_reason = _REASON.encode("none")
+        with Else():
+            self._explain()
+
+    def _explain(self) -> None:
+        """Give the reason for not being armed, and see that an alarm does once it is overdue."""
+        self.unarmed_beats = minimum(self.unarmed_beats + 1, START_BEATS)
+        overdue = self.unarmed_beats == START_BEATS
+        causes = let(status.alarms & ~Alarm.CT_OPEN)
+        with If(causes == 0):
+            with If(any_of(link.supervisor.up & link.peer.unfit for link in self._links)):
+                causes.set(Alarm.PEER_UNFIT)
+            with Elif(overdue):
+                causes.set(Alarm.NOT_LOCKED)
+        with If(overdue):
+            status.alarms |= causes
+        status.unarmed_reason = _REASON.encode("starting")
+        for alarm in reversed(Alarm):
+            with If(causes & alarm != 0):
+                status.unarmed_reason = _REASON.encode(alarm.name)
 
     def _supervise_link(self, link: Link) -> None:
         link.supervisor.beat()

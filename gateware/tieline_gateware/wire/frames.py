@@ -74,7 +74,7 @@ SYNC_FRAME = data.StructLayout(
         "settled": 1,  # the sender has found the frequency, or that it has no signal
         "rank": 2,
         "aligned": 1,  # the sender finds this link's two clocks together
-        "verified": 1,  # currents have confirmed the sender's asymmetry
+        "verified": 1,  # load has agreed with the sender's asymmetry
         "complete": 1,  # the sender is locked to every terminal, and protects the line
         "unfit": 1,  # the sender has a wiring or ADC alarm
         #

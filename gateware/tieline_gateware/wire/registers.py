@@ -35,6 +35,8 @@ class Alarm(enum.IntFlag):
     PHASE_ORDER = 1 << 7
     CT_OPEN = 1 << 8
     ADC_FAULT = 1 << 9
+    PEER_UNFIT = 1 << 10
+    NOT_LOCKED = 1 << 11
 
 
 class Source(enum.IntEnum):
@@ -228,7 +230,7 @@ SETTINGS = Block(
              restarts=True),
     Register("charging_pu", "The whole line's charging current at 1 pu voltage", 0.0, (0, 1), Q16,
              shared=True),
-    Register("max_asymmetry_ms", "The most asymmetry that currents may reveal", 10.0, (0, 16),
+    Register("max_asymmetry_ms", "The most asymmetry that the channel may have", 10.0, (0, 16),
              MILLISECOND, shared=True),
     Register("pickup_pu", "P of the phase element", 0.2, (0.05, 4), Q16, shared=True),
     Register("slope1", "Restraint below the breakpoint", 0.3, (0.01, 1), Q16, shared=True),
@@ -279,7 +281,7 @@ def _link(prefix: str, which: str) -> list[Register]:
 
 STATUS = Block(
     35, 56,
-    Register("locked", "The clocks are within 26 µs", choices=_NO_YES),
+    Register("locked", "The clocks are within 26 µs, unseen asymmetry aside", choices=_NO_YES),
     Register("armed", "A fault would trip", choices=_NO_YES),
     Register("source", "Where the phase comes from", choices=_names(Source)),
     Register("alarms", "The alarms that stand", flags=_names(Alarm)),
@@ -302,6 +304,8 @@ STATUS = Block(
     *_link("second_", "second"),
     Register("alignment_bound_us", "Bound on the sync error, unseen asymmetry included",
              scale=MICROSECOND),
+    Register("unarmed_reason", "Why a fault would not trip",
+             choices=("starting", "none", *_names(Alarm))),
 )
 
 #: The data of an INJECT request.

@@ -32,7 +32,10 @@ def status_table(reading: Status) -> Table:
     lock = f"locked within {reading.error_bound_us:.1f} µs" if reading.locked else "not locked"
     add("Clock", f"{lock}, on {reading.source}", "green" if reading.locked else "red")
     add("Frequency", f"{reading.measured_hz:.4f} Hz")
-    add("Protection", *(("armed", "green") if reading.armed else ("not armed", "red")))
+    if reading.locked and reading.alignment_bound_us > reading.error_bound_us:
+        add("Alignment", f"within {reading.alignment_bound_us:.0f} µs, unseen asymmetry included")
+    unarmed = f"not armed: {reading.unarmed_reason}"
+    add("Protection", *(("armed", "green") if reading.armed else (unarmed, "red")))
     if reading.testing:
         who = "this end" if reading.injecting else "another end"
         add("Test", f"trip pins blocked by {who}", "yellow")

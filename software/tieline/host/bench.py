@@ -13,6 +13,7 @@ from typing import Any
 
 from tieline_gateware.errors import BadInput
 from tieline_gateware.formats import PHASES
+from tieline_gateware.relay.protection.characteristic import CHARGING_MARGIN
 from tieline_gateware.wire.frames import FAST_BIT_RATE, SLOW_BIT_RATE
 from tieline_gateware.wire.registers import INJECTION, SETTINGS
 
@@ -92,10 +93,13 @@ def run_bench(
 
 def one_ended_pickup_pu(settings: Mapping[str, Any]) -> float:
     """The current from one end at which I² = 2·r(I) + 2P². Infinite if the slopes allow none."""
-    pickup, slope1, slope2, knee = (
+    pickup, slope1, slope2, knee, charging = (
         settings.get(name, SETTINGS[name].default)
-        for name in ("pickup_pu", "slope1", "slope2", "breakpoint_pu")
+        for name in ("pickup_pu", "slope1", "slope2", "breakpoint_pu", "charging_pu")
     )
+    pickup = max(
+        pickup, charging * CHARGING_MARGIN / math.sqrt(2)
+    )  # the test source gives no voltage
     if knee**2 * (1 - 2 * slope1**2) > 2 * pickup**2:
         return pickup * math.sqrt(2 / (1 - 2 * slope1**2))
     if 2 * slope2**2 >= 1:
@@ -132,8 +136,16 @@ class _Bench:
             yield from self._check_frequency_steps()
 
     def _test_settings(self, settings: Mapping[str, Any]) -> dict[str, Any]:
-        """The ground element would trip on single-phase tests, and a long pulse only slows them."""
-        changes = {"ground_enabled": False, "trip_pulse_ms": 10.0, "terminals": 2}
+        """The ground element would trip on single-phase tests, and a long pulse only slows them.
+
+        No load proves the channel here, and the trip times are those of a proven one.
+        """
+        changes = {
+            "ground_enabled": False,
+            "trip_pulse_ms": 10.0,
+            "terminals": 2,
+            "max_asymmetry_ms": 0.2,
+        }
         if len(self._boards) == 1:
             return changes | {"link_route": "pins", "terminal_id": min(settings["terminal_id"], 2)}
         return changes

@@ -60,6 +60,8 @@ class Status(Reading):
     alarms: list[str]
     measured_hz: float
     error_bound_us: float
+    alignment_bound_us: float
+    unarmed_reason: str
     round_trip_ms: float
     asymmetry_ms: float
     testing: bool

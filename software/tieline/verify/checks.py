@@ -9,9 +9,12 @@ import numpy as np
 
 from tieline_gateware.formats import SAMPLE_NUMBER_BITS, SAMPLES_PER_CYCLE
 from tieline_gateware.wire.registers import Source
+from tieline_sim.engines.library import flag
 from tieline_sim.plant.line import Line
 from tieline_sim.results import Result
+from tieline_sim.results.monitor import lags_s
 from tieline_sim.scenario import schedules
+from tieline_sim.scenario.events import Reset
 
 from .case import Check
 
@@ -19,6 +22,8 @@ _P = ParamSpec("_P")
 
 #: The sync error at which a terminal may no longer call itself locked.
 LOCKED_US = 26.0
+#: A peer that resets is missed within three cycles and a delay.
+_NEWS_S = 0.12
 
 
 def check(
@@ -65,6 +70,24 @@ def settled_sync(result: Result, after_lock_s: float = 1.0) -> float:
 @check("sync error", "µs")
 def sync(result: Result, from_s: float) -> float:
     return result.worst_sync_us(from_s) if _lock_s(result) <= from_s else math.nan
+
+
+@check("sync error of terminals 1 and 2", "µs")
+def pair_sync(result: Result, from_s: float) -> float:
+    """No current says anything of the clock at a third end that carries none."""
+    first, second = result.history.samples[:2]
+    lags, _ = lags_s(first[first["t_s"] > from_s], second)
+    return 1e6 * _worst(abs(lags[~np.isnan(lags)]))
+
+
+@check("sync error beyond the alignment bound", "µs")
+def beyond_bound(result: Result) -> float:
+    """At any terminal that drives its status, except while the news of a reset is on its way."""
+    rows = result.rows[~np.isnan(result.rows.sync_error_us)]
+    for reset in result.scenario.events_of(Reset):
+        rows = rows[(rows.t_s < reset.at_s) | (rows.t_s > reset.at_s + _NEWS_S)]
+    excess_us = abs(rows.sync_error_us)[:, None] - rows.alignment_bound_us
+    return max(0, _worst(excess_us[rows.error_bound_us > 0]))
 
 
 @check("losses of lock")
@@ -159,6 +182,32 @@ def trips(result: Result) -> float:
 @check("terminals not armed")
 def unarmed(result: Result, at_s: float) -> float:
     return len(result.scenario.terminals) - _armed(result, at_s)
+
+
+@check("terminals that never armed")
+def never_armed(result: Result) -> float:
+    """And gave no reason."""
+    silent = not result.alarms
+    return sum(silent and not result.pin(number, "armed") for number in result.scenario.numbers)
+
+
+@check("spells unarmed")
+def unarmed_spells(result: Result) -> float:
+    """NaN if some terminal never armed."""
+    all_armed = all(result.pin(number, "armed") for number in result.scenario.numbers)
+    return len(result.unarmed) if all_armed else math.nan
+
+
+@check("spells unarmed with no alarm")
+def silent_spells(result: Result) -> float:
+    """At any time in them, from the very change of the pins at which `armed` falls."""
+    changes, count = result.history.pin_changes, 0
+    for spell in result.unarmed:
+        during = (spell.from_s <= changes["t_s"]) & (changes["t_s"] < spell.to_s)
+        flags = changes["flags"][during & (changes["terminal"] == spell.terminal)]
+        powered = np.logical_and.accumulate(flags != 0)
+        count += not flag(flags[powered], "alarms").all()
+    return count
 
 
 @check("terminals still armed")

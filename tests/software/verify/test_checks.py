@@ -9,6 +9,7 @@ from tieline.verify.case import Case, Check
 from tieline.verify.rows.conditions import event, fault, scenario
 from tieline.verify.runner import Outcome, run_case
 from tieline.verify.verdicts import judge
+from tieline_sim.engines.flags import FLAGS
 from tieline_sim.simulation import simulate
 
 
@@ -30,6 +31,8 @@ def test_terminals_that_never_lock_meet_no_target():
         checks.off_source(0, 0, source="currents"),
         checks.alarm_time(math.inf, 0, alarm="loopback"),
         checks.unarmed(0, 0.1),
+        checks.unarmed_spells(math.inf),
+        checks.never_armed(0),
         checks.trip_time(math.inf),
         checks.threshold_error(math.inf, 1),
     ]
@@ -52,6 +55,7 @@ def test_a_run_that_goes_wrong_is_caught():
         checks.armed(0, 0.4),
         checks.sync(26, 0.4),
         checks.lock_losses(0),
+        checks.unarmed_spells(0),
         checks.sampling_jump(1, 2, 0.4),
         checks.asymmetry_error(20),
         checks.other_alarms(0, "channel_down"),
@@ -63,6 +67,21 @@ def test_a_run_that_goes_wrong_is_caught():
     slowest_s = max(trip.t_s for trip in result.trips)
     outcome = run_case(Case("a/b/c", subject, [checks.time_to_trip(20, "ab", 0.41)]))
     assert outcome.measured == [1e3 * (slowest_s - 0.41)]
+
+
+def test_a_bound_that_rests_on_a_wrong_setting_is_caught():
+    keys = {"links": [{"delay_ms": [7, 5]}], "settings": {"max_asymmetry_ms": 0.2}, "load_pu": 0}
+    result = simulate(scenario(0.4, **keys), engine="fast")
+    assert checks.beyond_bound(0).measure(result) == pytest.approx(900, abs=2)
+    assert checks.pair_sync(0, 0.35).measure(result) == pytest.approx(1000, abs=1)
+
+
+def test_a_spell_without_its_alarm_is_caught():
+    result = simulate(scenario(0.55, event("outage", 0.4)), engine="fast")
+    assert checks.silent_spells(0).measure(result) == 0
+    result.history.pin_changes["flags"] &= 2 ** FLAGS["alarms"].offset - 1
+    result.history.pin_changes["flags"] |= 1 << FLAGS["source"].offset
+    assert checks.silent_spells(0).measure(result) == 2
 
 
 @pytest.mark.parametrize(

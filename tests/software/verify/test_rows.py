@@ -1,6 +1,7 @@
 """The targets, on the gateware: the short campaign, and a case of every row that it leaves out."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import pytest
 
@@ -17,6 +18,8 @@ def sample():
         rows[case.row].append(case)
     for row, cases in rows.items():
         quick = [case for case in cases if any(matches(case.name, p) for p in QUICK)]
+        if matches(row, "line") or matches(row, "*proven-*"):  # long, so the rest are run fast
+            quick += [replace(case, engine="fast") for case in cases if case not in quick]
         yield pytest.param(quick or cases[-1:], id=row)
 
 

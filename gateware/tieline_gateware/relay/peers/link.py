@@ -29,7 +29,8 @@ from ..state.history import HISTORY_CYCLES, History, OwnEntry
 from ..state.mailbox import Inbox, Mailbox
 from ..state.memory_map import PROPOSAL_RINGS
 from ..state.view import injection, link_status, settings, status
-from .loop_filter import LoopFilter
+from .alignment import Alignment
+from .loop_filter import EARLY_CYCLES, LoopFilter
 from .proposals import Proposals
 from .stamps import Stamps
 from .supervisor import Supervisor
@@ -70,8 +71,9 @@ class Link(State):
     steered_then = Word()  # this clock's corrections at the time of `lead`
 
     source = Word()
-    verified = Flag()  # the currents have confirmed the asymmetry
     looks_due = Word()  # cycles in which the currents must still be looked at, before a lock
+    standing = Word()  # the lead that steering leaves, where three links disagree
+    apart_cycles = Word()  # in which steering has failed to bring the clocks together
     senior = Flag()  # the peer's clock counts before this one
     aligned = Flag()
     locked = Flag()
@@ -84,6 +86,7 @@ class Link(State):
         self.supervisor = Supervisor(mailbox, self.status, digest)
         self.loop = LoopFilter(clock)
         self.stamps = Stamps(self.loop, self.status)
+        self.alignment = Alignment(self.stamps, self.status, digest)
         self.proposals = Proposals(PROPOSAL_RINGS[1 + index])
 
     @property
@@ -101,8 +104,23 @@ class Link(State):
         return self.joined & self.supervisor.up
 
     @property
+    def is_proven(self) -> Condition:
+        """Whether load has agreed with this link's stamps, at both of its ends."""
+        return self.alignment.proven & self.peer.verified
+
+    @property
+    def is_new(self) -> Condition:
+        """Whether the loop filter has yet to find the peer's crystal."""
+        return ~self.joined | (self.loop.inputs <= EARLY_CYCLES)
+
+    @property
     def error_bound(self) -> Expr:
-        return abs(self.lead) + self.loop.bound
+        return abs(self.lead - self.standing) + self.loop.bound
+
+    @property
+    def alignment_bound(self) -> Expr:
+        """On the true error: what the stamps show, and what they cannot."""
+        return abs(self.lead) + self.loop.bound + self.alignment.bound
 
     @property
     def agreed_lookahead(self) -> Expr:
@@ -114,13 +132,15 @@ class Link(State):
 
     @routine
     def shift(self, deviation: Expr) -> None:
-        """Step the peer's crystal, and book the step to the asymmetry."""
+        """Step the peer's crystal, and book the step to the asymmetry. A lock is kept."""
         self.loop.offset += deviation
         self.status.offset_us -= deviation
         self.status.asymmetry_ms -= 2 * deviation
         self.news_cycles = NEWS_CYCLES
         self.stamps.forget_cycle()
-        self.stamps.usable = self.aligned = self.locked = False
+        self.stamps.usable = False
+        self.apart_cycles = 0
+        self.alignment.moved(deviation)
 
     @routine
     def receive(self, inbox: Inbox) -> None:

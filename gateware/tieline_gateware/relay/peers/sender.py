@@ -76,7 +76,7 @@ class Sender(State):
             valid=clock.full,
             rank=clock.rank,
             aligned=link.aligned,
-            verified=link.verified,
+            verified=link.alignment.proven,
             period=proposal.period,
             basis=proposal.basis,
             collapsed=outgoing.meter.collapsed,

@@ -7,15 +7,23 @@ from ...datapath import REAL, Expr, State, Word, let, maximum, minimum, total, w
 from ...formats import TICK_HZ
 from ..state.view import settings, status
 
+#: Charging current that is not compensated may be this many times its setting.
+CHARGING_MARGIN = 1.3
+#: A larger error bound is a slew, in radians. `misalignment` allows for that.
+LARGEST_ERROR = 0.05
+
 
 class Characteristic(State):
     """A phase operates when |ΣI|² > k·Σr(I) + 2P² + 2φ²·Σ|I|².
 
     r(I) = S1²·|I|² below the breakpoint BP, and S2²·(|I|² − BP²) + S1²·BP² above it. k is 2 for
-    two ends and 4/3 for three. φ is the clock's error bound in radians.
+    two ends and 4/3 for three. φ is the clock's error bound in radians. The term 2P² is never
+    less than the charging current that `charging_pu` says is in ΣI.
     """
 
     pickup = Word(REAL)  # 2P²
+    least_pu = Word(REAL)  # its root
+    charging_pu = Word(REAL)  # what is not compensated
     lower = Word(REAL)  # k·S1² + 2φ²
     upper = Word(REAL)  # k·S2² + 2φ²
     breakpoint = Word(REAL)  # BP²
@@ -23,8 +31,11 @@ class Characteristic(State):
     def update(self, hz: Expr) -> None:
         k = where(settings.terminals == 2, 2, 4 / 3).converted(REAL)
         radians = (status.error_bound_us * (math.tau / TICK_HZ * 64)).converted(REAL) * (hz / 64)
-        for_clock = let(2 * minimum(radians, 0.5).squared())
-        self.pickup = 2 * settings.pickup_pu.squared()
+        for_clock = let(2 * minimum(radians, LARGEST_ERROR).squared())
+        self.least_pu = maximum(
+            settings.pickup_pu * math.sqrt(2), self.charging_pu * CHARGING_MARGIN
+        )
+        self.pickup = self.least_pu.squared()
         self.lower = settings.slope1.squared() * k + for_clock
         self.upper = settings.slope2.squared() * k + for_clock
         self.breakpoint = settings.breakpoint_pu.squared()

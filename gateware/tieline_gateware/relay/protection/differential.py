@@ -7,6 +7,7 @@ from ...datapath import (
     Expr,
     Flag,
     If,
+    Phasor,
     State,
     Word,
     for_each,
@@ -53,7 +54,7 @@ class Differential(State):
         self._clock, self._history, self._meter, self._slow = clock, history, meter, slow
         self._ends = 1 + len(history.peers)
         self._phases = Array(Phase, 3)
-        self._ground = GroundElement()
+        self.ground = GroundElement()
         self.characteristic = Characteristic()
 
     def start(self) -> None:
@@ -62,7 +63,7 @@ class Differential(State):
 
     @routine
     def evaluate(self) -> None:
-        """Set `operating` to the phases that should trip."""
+        """Set `operating` to the phases that should trip, if the clocks are aligned."""
         history = self._history
         self.elapsed = minimum(abs(history.matched - self.evaluated), SAMPLES_PER_CYCLE)
         self.evaluated = history.matched
@@ -81,11 +82,16 @@ class Differential(State):
             self._decide(phase)
 
         blocked = self.ground_blocked | ~status.armed
-        self._ground.evaluate(self._phases, self._clock.sampled_at, blocked)
-        self.operating |= self._ground.tripping
+        self.ground.evaluate(self._phases, self._clock.sampled_at, blocked)
         for name, phase in zip(PHASES, self._phases, strict=True):
             setattr(status, f"operate_{name}", phase.operate)
             setattr(status, f"restraint_{name}", phase.restraint)
+
+    @property
+    def residuals(self) -> list[Phasor]:
+        """Each end's 3·I0, at the last evaluation."""
+        a, b, c = (phase.ends[: self._ends] for phase in self._phases)
+        return [x.current + y.current + z.current for x, y, z in zip(a, b, c, strict=True)]
 
     @routine
     def review(self) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from ...datapath import (
+    REAL,
     Condition,
     Elif,
     Else,
@@ -23,7 +24,7 @@ SLOPE = 0.1
 
 
 class GroundElement(State):
-    """Operates when |Σ3I0|² > Pg² + (0.1·|I|max)² for the set delay.
+    """Operates when |Σ3I0|² > Pg² + (0.1·|I|max)² + leakage² for the set delay.
 
     It is for faults through a high resistance, which load hides from the phase element. It trips
     the phase with the largest differential.
@@ -32,12 +33,15 @@ class GroundElement(State):
     picked_up = Flag()
     due_at = Word()
     tripping = Word()
+    leakage = Word(REAL)  # what misalignment can leave in Σ3I0
 
     def evaluate(self, phases: Iterable[Phase], now: Expr, blocked: Condition) -> None:
         a, b, c = phases
         residual = a.differential + b.differential + c.differential
         largest = maximum(a.largest, b.largest, c.largest)
-        restraint = largest * SLOPE**2 + settings.ground_pickup_pu.squared()
+        restraint = (
+            largest * SLOPE**2 + settings.ground_pickup_pu.squared() + self.leakage.squared()
+        )
         self.tripping = 0
         with If(blocked | ~settings.ground_enabled | (residual.squared() <= restraint)):
             self.picked_up = False

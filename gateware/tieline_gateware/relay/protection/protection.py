@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ...datapath import Condition, Expr, If, any_of, routine, where
+from ...datapath import Condition, Elif, Else, Expr, If, any_of, let, routine, where
 from ...wire.registers import Alarm
 from ..measure.meter import Meter
 from ..peers.link import Link
@@ -10,6 +10,7 @@ from ..state.clock import SampleClock
 from ..state.history import History
 from ..state.view import status
 from .differential import Differential
+from .misalignment.guard import Guard
 from .trip import Trip
 
 
@@ -26,6 +27,8 @@ class Protection:
         self._clock, self._history, self._links = clock, history, links
         slow = any_of(link.supervisor.is_slow & link.supervisor.up for link in links)
         self._differential = Differential(clock, history, meter, slow)
+        characteristic = self._differential.characteristic
+        self._guard = Guard(clock, history, links, characteristic, slow)
         self.trip = Trip(clock)
 
     @property
@@ -51,14 +54,18 @@ class Protection:
     def review(self) -> None:
         self._differential.review()
 
+    def allow_for(self, charging_pu: Expr) -> None:
+        self._differential.characteristic.charging_pu = charging_pu
+
     def arm(self, complete: Condition, unfit: Condition) -> None:
+        """`complete` if this terminal is locked to all the others."""
         links = self._links
         if len(links) > 1:
             complete |= any_of(k.locked & k.supervisor.good & k.peer.complete for k in links)
         objection = any_of(
             k.supervisor.up & (k.peer.unfit | ~k.supervisor.same_settings) for k in links
         )
-        status.armed = status.locked & complete & ~unfit & ~objection
+        status.armed = complete & ~unfit & ~objection
 
     @routine
     def respond(self) -> None:
@@ -67,11 +74,27 @@ class Protection:
         self.trip.note_test(
             status.injecting | any_of(k.supervisor.up & k.peer.testing for k in links)
         )
-        with If(self._history.protection_due):
-            self._history.protection_due = False
-            self._differential.evaluate()
-            self.trip.decide(self._differential.operating)
+        self.trip.decide(self._judge())
         for link in links:
             with If((link.transfer_trip != 0) & status.armed):
                 self.trip.demand(link.transfer_trip)
             link.transfer_trip = 0
+
+    def _judge(self) -> Expr:
+        """The phases to trip. At most every other call has a new window, and the rest have time."""
+        differential, guard = self._differential, self._guard
+        phases = let(0)
+        with If(self._history.protection_due):
+            self._history.protection_due = False
+            differential.evaluate()
+            certain = guard.hold(
+                differential.operating, differential.evaluated, differential.elapsed
+            )
+            phases.set(certain | differential.ground.tripping)
+        with Elif((guard.suspects != 0) & status.armed):
+            guard.try_suspects()
+            phases.set(guard.faulted)
+        with Else():
+            guard.suspects = 0
+            differential.ground.leakage = guard.leakage(differential.residuals)
+        return phases

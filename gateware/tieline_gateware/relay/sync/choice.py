@@ -1,14 +1,13 @@
-"""Choosing the loop filter's one phase input."""
+"""Choosing the loop filter's one phase input, and taking the asymmetry from the currents."""
 
-import math
 from dataclasses import dataclass
 
 from ...datapath import (
-    REAL,
     Condition,
     Elif,
     Else,
     Expr,
+    Flag,
     If,
     State,
     Word,
@@ -20,32 +19,33 @@ from ...datapath import (
     routine,
     where,
 )
-from ...formats import MICROSECOND, TICK_HZ
+from ...formats import MICROSECOND
 from ...wire.registers import Source
 from ..measure.meter import Meter
 from ..peers.link import Link
 from ..peers.loop_filter import LONGEST_MEMORY
 from ..peers.stamps import RESOLUTION
-from ..state.clock import SampleClock
-from ..state.view import settings, status
-from .currents import CurrentDetector, End
+from ..state.view import status
+from .currents import SMALL_LEAD, CurrentDetector, End
 from .wiring import WiringDiagnosis, within_max_asymmetry
 
 #: Cycles that the loop filter averages the currents over.
 CURRENTS_MEMORY = 48
 #: The currents agree with the corrected stamps within this, plus twice the error bound.
 AGREEMENT = 8 * MICROSECOND
-#: The charging current may be this many times its setting.
-CHARGING_MARGIN = 1.1
-#: A disagreement is the same as the last cycle's within this.
+#: A deviation is the same as the last cycle's within this, and this share of its resolution.
 STEADY = 20 * MICROSECOND
-#: Cycles that a steady disagreement must last to be taken as asymmetry. At start-up that is just
-#: long enough to hear of a wiring alarm first.
-ADOPT_AT_START = 4
+STEADY_SHARE = 1 / 16
+#: Cycles that it must be steady to narrow the bound, and to be taken as asymmetry. Before a lock,
+#: that is just long enough to hear of a wiring alarm first.
+BELIEVE = 2
+ADOPT_UNLOCKED = 4
 ADOPT_IN_SERVICE = 8
-#: Cycles of currents that say nothing, before a lock may rest on the stamps alone.
+#: Evidence is better than the best so far, or as good, within these shares of its resolution.
+BETTER, AS_GOOD = 0.85, 1.1
+#: Cycles in which the currents are looked at, before a lock may rest on the stamps alone.
 LOOKS = 2
-#: The asymmetry may have drifted unseen after this many cycles without comparable currents.
+#: The asymmetry may have drifted unseen after this many cycles without currents that could tell.
 VERIFIED_CYCLES = 60
 
 
@@ -53,13 +53,11 @@ VERIFIED_CYCLES = 60
 class Evidence:
     """What the choice on every link rests on."""
 
-    clock: SampleClock
     meter: Meter
     currents: CurrentDetector
     wiring: WiringDiagnosis
     all_joined: Condition
     miswired: Condition  # at any end
-    compensated: Condition  # for charging current, at every end
 
 
 class SourceChoice(State):
@@ -70,14 +68,16 @@ class SourceChoice(State):
     3. The currents' is valid when they are large enough, and the stamps, corrected for asymmetry,
        put the clocks within half a cycle.
 
-    A fault also looks like a clock error, so the currents must be undisturbed and agree with the
-    stamps. A steady disagreement is taken as asymmetry only while something can explain it:
-    start-up, a route switch, or a spell without load.
+    A shunt current and a fault also look like a clock error. Every line has some shunt current,
+    and most channels have no asymmetry, so the stamps get the benefit of the doubt: within its
+    resolution, the currents' deviation only narrows the alignment bound. Beyond, it is taken as
+    asymmetry, unless better currents have already agreed with the clocks as they are.
     """
 
     agreements = Word()
     repeats = Word()
     last_deviation = Word()
+    within = Flag()  # the deviation is no more than its resolution
     unverified_cycles = Word()
     noise = Word()  # mean size of the currents' deviation
 
@@ -87,19 +87,20 @@ class SourceChoice(State):
     @routine
     def choose(self) -> None:
         link, evidence = self._link, self._evidence
-        loop, stamps, currents = link.loop, link.stamps, evidence.currents
+        loop, stamps, wiring = link.loop, link.stamps, evidence.wiring
         link.source = Source.HOLDOVER
         self.unverified_cycles = minimum(self.unverified_cycles + 1, VERIFIED_CYCLES)
-        with If(stamps.relearning | ~link.joined | (self.unverified_cycles == VERIFIED_CYCLES)):
-            link.verified = False
+        with If(self.unverified_cycles == VERIFIED_CYCLES):
+            link.alignment.verified = False
 
-        with If(~link.joined):
+        with If(~link.joined | (wiring.objects & ~evidence.miswired)):
             link.looks_due = LOOKS
-        with Elif(currents.comparable & ~evidence.miswired):
-            self._weigh()
-        with Elif(currents.fresh | ~evidence.all_joined):
+        with Elif(evidence.currents.fresh | ~evidence.all_joined):
             link.looks_due = maximum(link.looks_due - 1, 0)
-            self.repeats = self.agreements = 0
+            with If(self._end.comparable & ~evidence.miswired & (wiring.finding == 0)):
+                self._weigh()
+            with Else():
+                self.repeats = self.agreements = 0
 
         with If(link.source == Source.CURRENTS):
             loop.correct(self._end.deviation, let(CURRENTS_MEMORY))
@@ -117,51 +118,74 @@ class SourceChoice(State):
 
     @routine
     def _weigh(self) -> None:
-        link, evidence, deviation = self._link, self._evidence, self._end.deviation
-        disturbed = evidence.meter.disturbed | (status.tripping != 0)
-        steady = (abs(deviation - self.last_deviation) < STEADY) & ~disturbed
+        link, end, evidence = self._link, self._end, self._evidence
+        alignment = link.alignment
+        size, noise = let(abs(end.deviation)), let(2 * link.loop.bound + AGREEMENT)
+        quiet = ~evidence.meter.disturbed & (status.tripping == 0)
+
+        self.agreements = where(size < noise, minimum(self.agreements + 1, 2), 0)
+        with If((self.agreements == 2) & end.exact & quiet & self._may_follow()):
+            link.source = Source.CURRENTS
+
+        # The slew that follows a step counts as a disturbance, and need not hold up the next.
+        refining = alignment.refining & (end.slew < SMALL_LEAD)
+        change = abs(end.deviation - self.last_deviation)
+        steady = (change < end.resolution * STEADY_SHARE + STEADY) & (quiet | refining)
         self.repeats = where(steady, minimum(self.repeats + 1, ADOPT_IN_SERVICE), 0)
-        self.last_deviation = deviation
+        self.last_deviation = end.deviation
+
+        # A drift creeps past the resolution. A fault comes as a step.
+        excess = let(size - end.resolution - noise)
+        with If(self.within & (excess > 0) & (self.repeats == ADOPT_IN_SERVICE)):
+            alignment.verified = False
+        self.within = excess <= 0
+        leave_if(~evidence.currents.proves(end) | (self.repeats == 0) | (status.tripping != 0))
         self.unverified_cycles = 0
 
-        charging = let(where(evidence.compensated, 0, settings.charging_pu))
-        unbiased = charging + settings.ct_phase_error_deg == 0
-        with If(self._agrees(deviation, charging)):
-            self.agreements = minimum(self.agreements + 1, 2)
-            leave_if((self.agreements < 2) | ~evidence.currents.exact)
-            link.verified = True
-            link.looks_due = 0
-            with If(unbiased & ~disturbed):
-                link.source = Source.CURRENTS
+        as_good = let(end.resolution < alignment.resolution * AS_GOOD + noise) != 0
+        disputes = let(~self.within | ((self.agreements == 0) & alignment.adopted)) != 0
+        with If(disputes & self._prevails(excess, as_good)):
+            self._adopt(size)
             leave()
 
-        # A drift that creeps past what is allowed for is the channel's. A fault comes as a step.
-        with If(~unbiased & (self.agreements != 0) & (self.repeats == ADOPT_IN_SERVICE)):
-            link.verified = False
-        self.agreements = 0
-        leave_if(link.verified)
-        explicable = within_max_asymmetry(deviation)
-        with If(evidence.wiring.commissioned):
-            leave_if(~explicable | (self.repeats < 2))
-            link.looks_due = LOOKS
-            leave_if(self.repeats < ADOPT_IN_SERVICE)
-        with Else():
-            link.looks_due = LOOKS
-            leave_if((evidence.wiring.finding != 0) | ~explicable | (self.repeats < ADOPT_AT_START))
-        link.shift(deviation)
-        self.repeats = 0
+        leave_if(~self.within | ~end.firm | (self.repeats < BELIEVE))
+        evidence.wiring.proven = True
+        shown = let(size + end.resolution + AGREEMENT)
+        alignment.unseen = where(as_good, shown, minimum(shown, alignment.unseen))
+        with If(~disputes):
+            alignment.resolution = minimum(alignment.resolution, end.resolution)
+            alignment.verified = alignment.proven = True
 
-    def _agrees(self, deviation: Expr, charging_pu: Expr) -> Condition:
-        """Whether the currents agree with the corrected stamps, as nearly as they can.
+    def _may_follow(self) -> Condition:
+        """Whether the channel can have drifted as far as the currents would lead the clocks.
 
-        The CTs turn them by up to their phase error, and charging current by up to Ic / |I|
-        radians. Where either must be allowed for, the stamps are the better source.
+        A shunt current too small to notice at full load would otherwise lead them off as it fades.
         """
-        evidence = self._evidence
-        excess = abs(deviation) - 2 * self._link.loop.bound - AGREEMENT
-        degrees = let(excess * (360 / TICK_HZ), REAL) * evidence.clock.hz
-        beyond_cts = let(degrees - settings.ct_phase_error_deg)
-        allowed = charging_pu * (CHARGING_MARGIN * math.degrees(1))
-        return (beyond_cts <= 0) | (
-            beyond_cts.squared() * evidence.currents.local.squared < allowed.squared()
-        )
+        link, end = self._link, self._end
+        leash = link.alignment.drifted + link.stamps.bound + AGREEMENT
+        return (end.resolution == 0) | (abs(link.alignment.followed + end.deviation) < leash)
+
+    def _prevails(self, excess: Expr, as_good: Condition) -> Condition:
+        """Whether currents that dispute the alignment are to be believed over it.
+
+        If they are further off than the bound allows, either it has lapsed or this is a fault.
+        """
+        alignment = self._link.alignment
+        better = self._end.resolution < alignment.resolution * BETTER
+        outside = excess > alignment.unseen
+        lapsed = ~alignment.verified & within_max_asymmetry(excess)
+        return (better & ~outside) | (lapsed & (as_good | outside))
+
+    def _adopt(self, size: Expr) -> None:
+        link, end, alignment = self._link, self._end, self._link.alignment
+        with If(~link.aligned):
+            link.looks_due = LOOKS
+        patient = link.aligned & ~alignment.refining
+        leave_if(self.repeats < where(patient, ADOPT_IN_SERVICE, ADOPT_UNLOCKED))
+        self.repeats = 0
+        link.shift(end.deviation)
+        alignment.adopted = True
+        # These currents stay the better evidence until they agree.
+        alignment.resolution = maximum(alignment.resolution, end.resolution / BETTER**2)
+        with If(end.firm):
+            alignment.unseen = end.resolution + size / 4 + AGREEMENT

@@ -1,44 +1,56 @@
-"""The phase detector on currents."""
+"""The phase detector on currents, and how much it can prove."""
 
 import math
+from collections.abc import Sequence
 
 from ...datapath import (
-    FRACTION,
     REAL,
     Array,
     Condition,
     Expr,
     Flag,
     If,
+    Phasor,
     PhasorField,
     State,
     Word,
     all_of,
-    leave,
     leave_if,
     let,
     maximum,
     minimum,
     ratio,
+    root_bound,
     routine,
     total,
     where,
 )
 from ...formats import MICROSECOND, MILLISECOND
 from ..measure.angle import AngleMeter, direction
+from ..measure.magnitude import magnitude
 from ..measure.sequence import Sequences
+from ..peers.link import Link
 from ..state.clock import SampleClock
 from ..state.history import Entry, History
 from ..state.view import settings
 
 MIN_CURRENT_PU = 0.125
 MAX_CURRENT_PU = 8
-#: By how much the squared magnitudes at two ends may differ: a tenth in magnitude.
-MAGNITUDE_TOLERANCE = 0.2
+#: High voltage or frequency may raise a shunt current to this many times its setting.
+SHUNT_MARGIN = 1.1
+#: By this share, beyond the shunt current, the magnitudes at two ends may differ.
+MAGNITUDE_TOLERANCE = 0.1
 #: How much negative sequence, as a share of the positive, may fail to pass through the line.
 UNBALANCE_TOLERANCE = 0.04
 #: The three-ended formula's denominator must be this share of Σ|I|²: infeeds 35° apart.
 MIN_CONDITION = 0.3
+#: It points the right way while |ΣI|² is under the first of these shares of Σ|I|². Under the second
+#: it is right within CURVATURE.
+OPEN_SHARE, CLOSED_SHARE = 1 / 2, 1 / 16
+CURVATURE = 1.2
+#: That needs a triangle that no shunt current could flatten: its two short sides must exceed the
+#: longest by so many allowances.
+FLAT_ALLOWANCES = 1.8
 #: The currents are read only once the stamps have brought the clocks this close.
 MAX_LEAD = 2 * MILLISECOND
 #: The three-ended formula is for small angles, and is exact enough only within this.
@@ -46,14 +58,22 @@ SMALL_LEAD = 50 * MICROSECOND
 #: Clocks further apart than this are still slewing, which skews their windows by microseconds. The
 #: loop filter would remember that for its whole memory.
 SETTLED_LEAD = 16 * MICROSECOND
+#: Currents that the allowance can turn by this many turns prove nothing.
+WEAKEST = 1 / 6
 
 
 class End(State):
     positive = PhasorField()
     negative = PhasorField()
-    squared = Word(REAL)
+    size = Word(REAL)  # |I⁺|
     lead = Word()  # of this terminal over that end, as the loop filter has it
+    slew = Word()  # how much of that is still to be steered away
+
+    comparable = Flag()  # the currents can be through-current, so that the rest holds
     deviation = Word()  # how much further ahead that end's crystal is, by the currents
+    resolution = Word()  # how much of that a shunt current and the CTs could have caused
+    firm = Flag()  # the deviation is right within the resolution, and no first estimate
+    exact = Flag()  # and with no shunt current, to the microsecond
 
 
 class CurrentDetector(State):
@@ -64,28 +84,36 @@ class CurrentDetector(State):
 
         φ1 = Re((I3 − I2)·conj(ΣI)) / Im(I2·conj I1 + I3·conj I2 + I1·conj I3),
 
-    and so of terminal 2 by φ1 − φ2 = Re((3·I3 − ΣI)·conj(ΣI)) over the same denominator.
+    and so of terminal 2 by φ1 − φ2 = Re((3·I3 − ΣI)·conj(ΣI)) over the same denominator. Where
+    that fails, each pair of ends is taken as a line of two, with the third as a shunt on it.
+
+    A shunt current A turns two ends against each other by up to 2·asin(A / 2|I|), and at one load
+    that cannot be told from a lead. It is the deviation's resolution.
     """
 
     fresh = Flag()  # all ends' phasors of one window have come this cycle
-    far = PhasorField()  # the current that the other ends take out of the line
-    opposed = Flag()  # `far` is as large as the local current, so that `turns` means something
-    turns = Word(FRACTION)  # by which `far` is ahead of the local current
-    comparable = Flag()  # the currents can be through-current, so that the deviations hold
-    exact = Flag()  # and hold to the microsecond
+    allowance = Word(REAL)  # A: what may leave a healthy line unmeasured
 
     def __init__(
-        self, clock: SampleClock, history: History, sequences: Sequences, angles: AngleMeter
+        self,
+        clock: SampleClock,
+        history: History,
+        links: Sequence[Link],
+        sequences: Sequences,
+        angles: AngleMeter,
     ) -> None:
-        self._clock, self._history = clock, history
+        self._clock, self._history, self._links = clock, history, links
         self._sequences, self._angles = sequences, angles
         self.local, *self.remotes = Array(End, 1 + len(history.peers))
 
     @routine
-    def gather(self) -> None:
+    def gather(self, uncompensated_pu: Expr) -> None:
         history = self._history
+        self.allowance = (settings.shunt_allowance_pu + uncompensated_pu) * SHUNT_MARGIN
         self.fresh = history.currents_due
         history.currents_due = False
+        for end in self.remotes:
+            end.comparable = False
         leave_if(~self.fresh)
         self._resolve(self.local, history.own[history.matched])
         for index, (end, ring) in enumerate(zip(self.remotes, history.peers, strict=True)):
@@ -94,65 +122,102 @@ class CurrentDetector(State):
             entry = ring[history.matched]
             self._resolve(end, entry)
             end.lead = entry.lead
-            self.far = self.far - end.positive if index else -end.positive
-            with If(abs(end.lead) > MAX_LEAD):
+            end.slew = abs(end.lead - self._links[index].standing)
+            with If(end.slew > MAX_LEAD):
                 self.fresh = False
 
     def _resolve(self, end: End, entry: Entry) -> None:
         self._sequences.of_words([phasor.value for phasor in entry.phasors])
         end.positive, end.negative = self._sequences.positive, self._sequences.negative
-        end.squared = end.positive.squared()
+        end.size = magnitude(end.positive)
 
     @routine
-    def compare(self) -> None:
-        self.comparable = self.opposed = False
-        leave_if(~self.fresh)
-        local, far = self.local, let(self.far.squared())
-        larger = let(maximum(local.squared, far))
-        # Charging current changes a squared magnitude by up to 2·|I|·Ic, and 2·|I| ≤ 1 + |I|².
-        tolerance = larger * MAGNITUDE_TOLERANCE + (larger + 1) * settings.charging_pu
-        smaller = let(minimum(local.squared, far))
-        with If(_usable(smaller) & (larger - smaller < tolerance)):
-            self.opposed = True
-            self.turns = self._angles.between(direction(self.far), direction(local.positive))
-        if len(self.remotes) == 2:
-            with If(settings.terminals == 3):
-                self._three_ended()
-                leave()
-        self._two_ended()
-
-    def _two_ended(self) -> None:
-        local, remote = self.local, self.remotes[0]
-        leave_if(~self.opposed)
-        # A clock error turns both sequences alike, and leaves I⁻/I⁺ the same at both ends.
-        unlike = local.negative * remote.positive - remote.negative * local.positive
-        self.comparable = unlike.squared() <= (local.squared * UNBALANCE_TOLERANCE).squared()
-        self.exact = abs(remote.lead) < SETTLED_LEAD
-        self._deviate(remote, self.turns)
-
-    def _three_ended(self) -> None:
+    def compare_three(self) -> None:
+        leave_if(~self.fresh | (settings.terminals == 2))
         ends = [self.local, *self.remotes]
         i1, i2, i3 = (end.positive for end in ends)
-        leave_if(~all_of(_usable(end.squared) for end in ends))
-        size = let(total(end.squared for end in ends))
+        sizes = [end.size for end in ends]
+        leave_if(~all_of(map(usable, sizes)))
+        size = let(total(each.squared() for each in sizes))
         imbalance = (i1 + i2 + i3).kept()
         negative = ends[0].negative + ends[1].negative + ends[2].negative
         denominator = let(i2.cross(i1) + i3.cross(i2) + i1.cross(i3))
+        gap, area = let(imbalance.squared()), let(abs(denominator))
         leave_if(
-            (abs(denominator) < size * MIN_CONDITION)
-            | (imbalance.squared() > size / 4)
+            (area < size * MIN_CONDITION)
+            | (total(sizes) - 2 * maximum(*sizes) < self.allowance * FLAT_ALLOWANCES)
+            | (gap > size * OPEN_SHARE)
             | (negative.squared() > size * UNBALANCE_TOLERANCE**2)
         )
-        self.comparable = True
-        self.exact = all_of(abs(end.lead) < SMALL_LEAD for end in self.remotes)
-        for end, lever in zip(self.remotes, (i3 * 3 - imbalance, imbalance - i2 * 3), strict=True):
+        exact = let(all_of(abs(end.lead) < SMALL_LEAD for end in self.remotes))
+        # Only what lies along the third end's current tells of the angle between the other two.
+        allowed = let(self.allowance + self.local.size * self._ct_turns * math.tau)
+        levers = i3 * 3 - imbalance, imbalance - i2 * 3
+        for end, third, lever in zip(self.remotes, self.remotes[::-1], levers, strict=True):
             numerator = let(lever.dot(imbalance))
-            turns = ratio(abs(numerator), abs(denominator) * math.tau)
-            self._deviate(end, where((numerator < 0) == (denominator < 0), turns, -turns))
+            turns = ratio(abs(numerator), area * math.tau)
+            self._deviate(
+                end,
+                where((numerator < 0) == (denominator < 0), turns, -turns),
+                ratio(allowed * third.size * (3 * CURVATURE), area * math.tau),
+            )
+            end.firm = gap < size * CLOSED_SHARE
+            end.exact = exact != 0
 
-    def _deviate(self, end: End, lead_turns: Expr) -> None:
-        end.deviation = end.lead - self._clock.shared.converted(0) * lead_turns
+    @routine
+    def compare_pair(self, index: int) -> None:
+        local, remote = self.local, self.remotes[index]
+        leave_if(~self.fresh | remote.comparable)
+        third = let(0, REAL)
+        if len(self.remotes) == 2:
+            with If(settings.terminals == 3):
+                third.set(self.remotes[1 - index].size)
+            if index:
+                leave_if(settings.terminals == 2)
+        leave_if(~self.may_pass(local.size, remote.size, third))
+        # A clock error turns both sequences alike, and leaves I⁻/I⁺ the same at both ends.
+        unlike = local.negative * remote.positive - remote.negative * local.positive
+        product = let(local.size * remote.size)
+        leave_if(unlike.squared() > (product * UNBALANCE_TOLERANCE).squared())
+
+        # What the third end takes off the magnitude cannot also turn the current.
+        taken = minimum(abs(local.size - remote.size), third)
+        chord_squared = (self.allowance + third).squared() - taken.squared()
+        self._deviate(
+            remote, self.turns_from_local(-remote.positive), self.slack(chord_squared, product)
+        )
+        remote.firm = True
+        remote.exact = (settings.terminals == 2) & (remote.slew < SETTLED_LEAD)
+
+    def may_pass(self, one: Expr, other: Expr, lost: Expr) -> Condition:
+        """Whether two magnitudes can be those of one current, of which more may be `lost`."""
+        tolerance = maximum(one, other) * MAGNITUDE_TOLERANCE + self.allowance + lost
+        return usable(one) & usable(other) & (abs(one - other) < tolerance)
+
+    def turns_from_local(self, current: Phasor) -> Expr:
+        return self._angles.between(direction(current), direction(self.local.positive))
+
+    @routine
+    def slack(self, chord_squared: Expr, product: Expr) -> Expr:
+        """In turns, 2·asin(chord / 2√product) and the CTs' error: right up to WEAKEST."""
+        squared = let(ratio(chord_squared / 2, product) * 2, REAL)
+        radians = where(chord_squared > 0, root_bound(squared), 0) * (squared / 20 + 1)
+        return radians / math.tau + self._ct_turns
+
+    @property
+    def _ct_turns(self) -> Expr:
+        return settings.ct_phase_error_deg / 360
+
+    def _deviate(self, end: End, lead_turns: Expr, slack_turns: Expr) -> None:
+        cycle = let(self._clock.shared.converted(0))
+        end.deviation = end.lead - cycle * lead_turns
+        end.resolution = cycle * slack_turns
+        end.comparable = True
+
+    def proves(self, end: End) -> Condition:
+        """Whether an end's current says anything about its clock that a shunt could not."""
+        return end.comparable & (end.resolution < self._clock.shared.converted(0) * WEAKEST)
 
 
-def _usable(squared: Expr) -> Condition:
-    return (squared > MIN_CURRENT_PU**2) & (squared < MAX_CURRENT_PU**2)
+def usable(size: Expr) -> Condition:
+    return (size > MIN_CURRENT_PU * 0.98) & (size < MAX_CURRENT_PU)

@@ -23,14 +23,15 @@ from ...datapath import (
     routine,
     where,
 )
-from ...formats import MICROSECOND, SAMPLE_NUMBER_BITS, SAMPLES_PER_CYCLE, TICK_HZ
+from ...formats import MICROSECOND, MILLISECOND, SAMPLE_NUMBER_BITS, SAMPLES_PER_CYCLE, TICK_HZ
 from ...wire.frames import Rank
 from ...wire.registers import Alarm
-from ..peers.link import NEWS_CYCLES, Link
+from ..peers.link import Link
 from ..peers.loop_filter import UNBOUNDED
 from ..state.clock import BEATS_PER_CYCLE, SampleClock
 from ..state.view import settings, status
 from .frequency import FrequencyMeter
+from .wiring import within_max_asymmetry
 
 #: A link locks when its error bound has been under the first for LOCK_CYCLES, and unlocks at the
 #: second. The promise is 26 µs.
@@ -43,16 +44,20 @@ RIDE_THROUGH_BEATS = 6 * BEATS_PER_CYCLE
 FORGET_BEATS = 1800 * BEATS_PER_CYCLE
 #: The share of its lead that a terminal gives up in a cycle.
 PHASE_GAIN = 0.75
-#: Two ends that fail to lock for so long have learned different asymmetries.
+#: Clocks that steering leaves apart for so long lose their lock. No slew takes half of it.
 STUCK_CYCLES = 40
-SAME_ASYMMETRY = 4 * MICROSECOND
-MOVED_ASYMMETRY = 50 * MICROSECOND
+#: A lead stands when it has kept within these for so many cycles, and would hinder a lock.
+LASTING, LASTING_SHARE = 2 * MICROSECOND, 1 / 32
+LASTING_CYCLES = 3
+HINDERS = 12 * MICROSECOND
+#: The alignment bound of clocks that are not joined: more than sample numbers can differ by.
+UNALIGNED = 4000 * MILLISECOND
 
 
 class _Patience(State):
     close_cycles = Word()
-    apart_cycles = Word()
-    peer_asymmetry = Word()  # as it was a cycle ago
+    last_lead = Word()
+    lasting_cycles = Word()
 
 
 class PhaseLock(State):
@@ -60,9 +65,15 @@ class PhaseLock(State):
 
     No terminal is the master. Equals steer to their mean. A terminal of lower rank, such as one
     that has just reset, comes all the way, so that running clocks do not move for it.
+
+    Around three terminals the asymmetries need not cancel, and then no steering zeroes every lead.
+    Links that load has proven come first, and the others share what is left as a standing lead.
     """
 
     patience = Parts(_Patience, 2)
+    widest = Word()  # of the alignment bounds in this cycle
+    last_widest = Word()
+    held = Flag()  # locked, or slewing to a better alignment
     complete = Flag()  # locked to every terminal, over good links
 
     def __init__(self, clock: SampleClock, meter: FrequencyMeter, links: Sequence[Link]) -> None:
@@ -71,10 +82,7 @@ class PhaseLock(State):
     @property
     def alarms(self) -> Expr:
         """Clocks that stay apart, though steered, rest on delays that cannot all be true."""
-        apart = any_of(
-            (patience.apart_cycles == STUCK_CYCLES) & (abs(link.lead) > LOCK_BOUND)
-            for link, patience in zip(self._links, self.patience, strict=False)
-        )
+        apart = any_of(link.apart_cycles == STUCK_CYCLES for link in self._links)
         return where(apart, Alarm.ASYMMETRY, 0)
 
     @routine
@@ -118,8 +126,13 @@ class PhaseLock(State):
         steered = let(clock.steered + clock.correction / BEATS_PER_CYCLE)
         top = let(maximum(clock.rank, *(where(k.in_step, k.peer.rank, 0) for k in self._links)))
         leads, count, since = let(0), let(0), let(0)
-        for link in self._links:
-            with If(link.in_step & (link.peer.rank == top)):
+        leading = [link.in_step & (link.peer.rank == top) for link in self._links]
+        for link, leads_us, other, other_leads in zip(
+            self._links, leading, self._links[::-1], leading[::-1], strict=True
+        ):
+            if other is not link:
+                leads_us &= link.is_proven | ~(other_leads & other.is_proven)
+            with If(leads_us):
                 since.set(steered - link.steered_then.reinterpreted(FINE))
                 leads.set(leads + link.lead - since)
                 count.set(count + 1)
@@ -131,47 +144,44 @@ class PhaseLock(State):
     @routine
     def review(self) -> None:
         """Once a cycle, see whether a link has earned its lock."""
+        self.last_widest, self.widest = self.widest, 0
         for link, patience in zip(self._links, self.patience, strict=False):
+            if len(self._links) > 1:
+                self._accept_standing_lead(link, patience)
             close = _sound(link) & (link.error_bound < LOCK_BOUND) & link.supervisor.up
             patience.close_cycles = where(close, minimum(patience.close_cycles + 1, LOCK_CYCLES), 0)
             with If(patience.close_cycles == LOCK_CYCLES):
                 link.aligned = True
-            apart = link.in_step & ~link.locked & (abs(link.lead) > SAME_ASYMMETRY)
-            patience.apart_cycles = where(
-                apart, minimum(patience.apart_cycles + 1, STUCK_CYCLES), 0
-            )
-            self._learn_from_peer(link, patience)
+            apart = link.in_step & (abs(link.lead - link.standing) > LOCK_BOUND)
+            link.apart_cycles = where(apart, minimum(link.apart_cycles + 1, STUCK_CYCLES), 0)
             with If(link.supervisor.down_beats > FORGET_BEATS):
                 link.stamps.started = False
 
-    def _learn_from_peer(self, link: Link, patience: _Patience) -> None:
-        """Take a peer's asymmetry where it knows better.
-
-        It may have seen a route switch before this terminal reset, or have read the currents first.
-        """
-        older = maximum(link.news_cycles - 1, 0)
-        link.news_cycles = where(link.stamps.relearning, NEWS_CYCLES, older)
-        moved_by = let(abs(link.peer_asymmetry - patience.peer_asymmetry))
-        patience.peer_asymmetry = link.peer_asymmetry
-
-        fresh, peer_is_fresh = self._clock.rank == Rank.FRESH, link.peer.rank == Rank.FRESH
-        was_first = (moved_by > MOVED_ASYMMETRY) & ~link.locked & (fresh | ~peer_is_fresh)
-        stuck = (patience.apart_cycles == STUCK_CYCLES) & (link.senior | link.peer.verified)
-        unsure = link.supervisor.up & link.stamps.started & ~link.verified & (link.news_cycles == 0)
-        with If(unsure & ((fresh & ~peer_is_fresh) | was_first | stuck)):
-            difference = let(link.status.asymmetry_ms + link.peer_asymmetry)
-            with If(abs(difference) > SAME_ASYMMETRY):
-                link.shift(difference / 2)
-                patience.apart_cycles = 0
+    def _accept_standing_lead(self, link: Link, patience: _Patience) -> None:
+        size = let(abs(link.lead))
+        lasts = abs(link.lead - patience.last_lead) < size * LASTING_SHARE + LASTING
+        possible = (settings.terminals == 3) & link.in_step & within_max_asymmetry(size)
+        counted = minimum(patience.lasting_cycles + 1, LASTING_CYCLES)
+        patience.lasting_cycles = where(lasts & possible, counted, 0)
+        patience.last_lead = link.lead
+        with If(~link.joined | (size < abs(link.lead - link.standing))):
+            link.standing = 0
+        with If((patience.lasting_cycles == LASTING_CYCLES) & (link.error_bound > HINDERS)):
+            link.standing = link.lead
 
     def beat(self) -> None:
-        """A lock is lost as soon as it is in doubt."""
+        """A lock is lost when the lead is no longer known.
+
+        One that is known is steered away, and protection allows for it meanwhile. So the lock is
+        `held` through a step of the asymmetry, and only `status.locked` falls.
+        """
         links, clock = self._links, self._clock
         for link in links:
             with If(~link.stamps.started):
                 link.joined = False
             overdue = link.supervisor.down_beats > RIDE_THROUGH_BEATS
-            with If(~_sound(link) | (link.error_bound > UNLOCK_BOUND) | overdue):
+            stuck = link.apart_cycles == STUCK_CYCLES
+            with If(~_sound(link) | (link.loop.bound > UNLOCK_BOUND) | overdue | stuck):
                 link.aligned = False
             link.locked = link.aligned & link.peer.aligned
         with If(any_of(link.locked for link in links)):
@@ -180,13 +190,33 @@ class PhaseLock(State):
             clock.rank = minimum(clock.rank, Rank.ESTABLISHED)
 
         self.complete = all_of(k.unless_unused(k.locked & k.supervisor.good) for k in links)
-        locked = all_of(link.unless_unused(link.locked) for link in links)
+        held = all_of(link.unless_unused(link.locked) for link in links)
         if len(links) > 1:
-            locked |= any_of(link.locked & link.peer.complete for link in links)
-        status.locked = locked
+            held |= any_of(link.locked & link.peer.complete for link in links)
+        self.held = held
         worst = maximum(*(where(link.joined, link.error_bound, 0) for link in links))
         status.error_bound_us = where(any_of(link.joined for link in links), worst, UNBOUNDED)
+        heard = maximum(*(where(link.locked, link.error_bound, 0) for link in links))
+        status.locked = self.held & (heard <= where(status.locked, UNLOCK_BOUND, LOCK_BOUND))
+        self._report_alignment()
+
+    def _report_alignment(self) -> None:
+        """Of any two ends, at any time in the last cycle.
+
+        Of the link between its peers, a terminal knows only the setting.
+        """
+        bound, *others = (
+            let(where(k.in_step & ~k.is_new, k.alignment_bound, UNALIGNED)) for k in self._links
+        )
+        for second in others:
+            with If(settings.terminals == 3):
+                narrower, wider = let(minimum(bound, second)), maximum(bound, second)
+                relayed = any_of(k.in_step & k.peer.complete for k in self._links)
+                across = where(relayed & (wider == UNALIGNED), settings.max_asymmetry_ms, wider)
+                bound.set(narrower + minimum(across, UNALIGNED - narrower))
+        self.widest = maximum(self.widest, bound)
+        status.alignment_bound_us = maximum(self.widest, self.last_widest)
 
 
 def _sound(link: Link) -> Condition:
-    return link.joined & (link.looks_due == 0) & (link.loop.inputs > 3)
+    return ~link.is_new & (link.looks_due == 0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from ...datapath import all_of, any_of, maximum, routine, where
+from ...datapath import Expr, all_of, any_of, maximum, routine, where
 from ..measure.angle import AngleMeter
 from ..measure.meter import Meter
 from ..measure.sequence import Sequences
@@ -10,6 +10,7 @@ from ..peers.link import Link
 from ..state.clock import SampleClock
 from ..state.history import History
 from ..state.view import settings, status
+from .agreement import Agreement
 from .choice import Evidence, SourceChoice
 from .consensus import SharedFrequency
 from .currents import CurrentDetector
@@ -33,24 +34,30 @@ class Synchroniser:
         sequences = Sequences(acb=settings.chose("phase_rotation", "acb"))
         self.frequency = FrequencyMeter(clock, meter, sequences, angles)
         self.shared = SharedFrequency(clock, self.frequency, links)
-        self.currents = CurrentDetector(clock, history, sequences, angles)
-        self.wiring = WiringDiagnosis(clock, self.currents)
+        self.currents = CurrentDetector(clock, history, links, sequences, angles)
+        self.wiring = WiringDiagnosis(clock, self.currents, links)
         self.lock = PhaseLock(clock, self.frequency, links)
         evidence = Evidence(
-            clock,
             meter,
             self.currents,
             self.wiring,
             all_joined=all_of(link.unless_unused(link.in_step) for link in links),
             miswired=self.wiring.miswired
             | any_of(link.supervisor.up & link.peer.unfit for link in links),
-            compensated=self.frequency.has_voltage
-            & all_of(link.unless_unused(link.peer.compensated) for link in links),
         )
         self._choices = [
             SourceChoice(link, end, evidence)
             for link, end in zip(links, self.currents.remotes, strict=True)
         ]
+        self._agreements = [Agreement(clock, link) for link in links]
+
+    @property
+    def uncompensated_pu(self) -> Expr:
+        """The charging current that is still in the phasors, unless every end has voltages."""
+        compensated = self.frequency.has_voltage & all_of(
+            link.unless_unused(link.peer.compensated) for link in self._links
+        )
+        return where(compensated, 0, settings.charging_pu)
 
     def start(self) -> None:
         self.frequency.period = self._clock.shared
@@ -59,18 +66,23 @@ class Synchroniser:
 
     def jobs(self) -> dict[int, Callable[[], None]]:
         """What to do once a cycle, by the beat to do it in."""
-        return {
+        currents = self.currents
+        jobs: dict[int, Callable[[], None]] = {
             0: self.frequency.measure,
             1: self._follow_frequency,
+            5: lambda: currents.gather(self.uncompensated_pu),
+            7: lambda: currents.compare_pair(0),
             8: self._read_stamps,
-            9: self.currents.gather,
-            10: self._read_currents,
+            10: self.wiring.diagnose,
             11: self._filter,
-            12: self.lock.review,
+            12: self._review,
             13: self.lock.join,
             14: self.shared.agree,
             15: self.lock.steer,
         }
+        if len(self._links) > 1:
+            jobs |= {6: currents.compare_three, 9: lambda: currents.compare_pair(1)}
+        return jobs
 
     @routine
     def _follow_frequency(self) -> None:
@@ -90,13 +102,14 @@ class Synchroniser:
             link.stamps.conclude(link.source)
 
     @routine
-    def _read_currents(self) -> None:
-        self.currents.compare()
-        self.wiring.diagnose()
-
-    @routine
     def _filter(self) -> None:
         for choice in self._choices:
             choice.choose()
-        self.currents.fresh = self.currents.comparable = False
         status.source = maximum(*(link.source for link in self._links))
+
+    @routine
+    def _review(self) -> None:
+        for link, agreement in zip(self._links, self._agreements, strict=True):
+            link.alignment.follow(link.is_new)
+            agreement.review()
+        self.lock.review()

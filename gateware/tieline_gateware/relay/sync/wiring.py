@@ -1,29 +1,46 @@
 """Wiring diagnosis at start-up."""
 
+from collections.abc import Sequence
+
 from ...datapath import (
+    REAL,
     Condition,
     Elif,
     Expr,
     Flag,
     If,
     State,
+    Variable,
     Word,
+    all_of,
+    clamp,
     leave_if,
     let,
+    maximum,
     minimum,
     routine,
     where,
 )
 from ...wire.registers import Alarm
+from ..measure.magnitude import magnitude
+from ..measure.sequence import OnePhasor
+from ..peers.link import Link
 from ..state.clock import SampleClock
 from ..state.view import settings
-from .currents import MIN_CURRENT_PU, CurrentDetector
+from .currents import MIN_CURRENT_PU, WEAKEST, CurrentDetector
 
 DEGREE = 1 / 360
-#: How near to 120° or 180° the currents must be for the wiring to be blamed. So near to 120°
-#: that it is blamed even where the asymmetry setting would allow the angle:
-NEAR = 20 * DEGREE
+REVERSED, ROLLED = 180 * DEGREE, 120 * DEGREE
+#: So near to one of those, the wiring is blamed even where asymmetry could explain the angle.
 VERY_NEAR = 6 * DEGREE
+#: From LOADED_PU on, it is blamed as far off as a shunt current can turn them, up to NEAR.
+LOADED_PU = 0.45
+NEAR = 30 * DEGREE
+#: No load is larger than this, or has more negative sequence than this share. That is a fault.
+MAX_LOAD_PU = 2.25
+MAX_UNBALANCE = 0.25
+#: A channel that is slower one way by more than this share of its round trip is hard to believe.
+LOPSIDED = 0.88
 #: Cycles in a row that a finding needs.
 CONFIRMATIONS = 3
 
@@ -32,48 +49,90 @@ WIRING_ALARMS = Alarm.CT_POLARITY | Alarm.PHASES_ROLLED | Alarm.PHASE_ORDER
 
 def within_max_asymmetry(lead: Expr) -> Condition:
     """Whether `max_asymmetry_ms` explains a lead, which is half of an asymmetry."""
-    return abs(lead.converted(0)) <= settings.max_asymmetry_ms * 0.51
+    return lead.converted(0) <= settings.max_asymmetry_ms * 0.51
 
 
 class WiringDiagnosis(State):
     """Names the likely cause when the stamps have joined the clocks and the load disagrees.
 
-    It ends when the terminal first arms. From then on the same currents mean a fault.
+    Once the terminal has armed, the same currents mean a fault. Rolled phases could still pass for
+    asymmetry, so they are named, without disarming, until load has first agreed with the clocks.
     """
 
     commissioned = Flag()
+    proven = Flag()
     finding = Word()
     repeats = Word()
     alarm = Word()
 
-    def __init__(self, clock: SampleClock, currents: CurrentDetector) -> None:
-        self._clock, self._currents = clock, currents
+    def __init__(
+        self, clock: SampleClock, currents: CurrentDetector, links: Sequence[Link]
+    ) -> None:
+        self._clock, self._currents, self._links = clock, currents, links
 
     @property
     def miswired(self) -> Condition:
-        return self.alarm & WIRING_ALARMS != 0
+        return ~self.commissioned & (self.alarm & WIRING_ALARMS != 0)
+
+    @property
+    def objects(self) -> Condition:
+        """Whether it stands in the way of arming, or is about to."""
+        return ~self.commissioned & (self.finding != 0)
 
     @routine
     def diagnose(self) -> None:
-        currents, local = self._currents, self._currents.local
-        leave_if(self.commissioned | ~currents.fresh)
-        finding = let(0)
-        backward = let(local.negative.squared())
-        with If((backward > MIN_CURRENT_PU**2) & (backward / 4 > local.squared)):
-            finding.set(Alarm.PHASE_ORDER)
-        with Elif(currents.opposed):
-            angle = let(abs(currents.turns / 2))  # halved, since half a turn has no positive twin
-            from_rolled = let(abs(angle - 120 * DEGREE / 2))
-            with If(angle > (180 * DEGREE - NEAR) / 2):
-                finding.set(Alarm.CT_POLARITY)
-            with Elif(from_rolled < VERY_NEAR / 2):
-                finding.set(Alarm.PHASES_ROLLED)
-            with Elif(~within_max_asymmetry(self._clock.shared * currents.turns)):
-                finding.set(where(from_rolled < NEAR / 2, Alarm.PHASES_ROLLED, Alarm.ASYMMETRY))
-        with Elif(self.alarm != 0):
-            finding.set(self.alarm)  # only load that passes through can clear it
-
+        leave_if(~self._currents.fresh)
+        finding = self._find()
+        with If(self.commissioned & (self.proven | (finding != Alarm.PHASES_ROLLED))):
+            finding.set(0)
         self.repeats = where(finding == self.finding, minimum(self.repeats + 1, CONFIRMATIONS), 1)
         self.finding = finding
         with If(self.repeats == CONFIRMATIONS):
             self.alarm = finding
+
+    def _find(self) -> Variable:
+        currents, local = self._currents, self._currents.local
+        far = OnePhasor()  # the current that the other ends take out of the line
+        far.value = -currents.remotes[0].positive
+        for third in currents.remotes[1:]:
+            with If(settings.terminals == 3):
+                far.value -= third.positive
+        far_size, backward = magnitude(far.value), magnitude(local.negative)
+
+        finding = let(self.alarm)  # only load that passes through can clear it
+        is_load = (maximum(local.size, far_size) < MAX_LOAD_PU) & (
+            backward < local.size * MAX_UNBALANCE
+        )
+        with If((backward > MIN_CURRENT_PU) & (backward > local.size * 2)):
+            finding.set(Alarm.PHASE_ORDER)
+        with Elif(is_load & currents.may_pass(local.size, far_size, settings.charging_pu)):
+            finding.set(0)
+            with If(magnitude(local.positive - far.value) > currents.allowance):
+                angle = let(abs(currents.turns_from_local(far.value).converted(REAL)))
+                slack = currents.slack(currents.allowance.squared(), local.size * far_size)
+                finding.set(self._name(angle, slack, minimum(local.size, far_size)))
+        return finding
+
+    def _name(self, angle: Expr, slack: Expr, size: Expr) -> Expr:
+        """The alarm for a load that is turned by `angle`, give or take `slack`."""
+        cycle = self._clock.shared.converted(0)
+        lead = let(cycle * angle)
+        plausible = within_max_asymmetry(lead) & all_of(
+            link.unless_unused(lead < link.status.round_trip_ms * (LOPSIDED / 2))
+            for link in self._links
+        )
+        explicable = let(within_max_asymmetry(cycle * (angle - slack))) != 0
+        near = let(VERY_NEAR, REAL)
+        with If(~explicable):
+            near.set(NEAR)
+        with Elif((size > LOADED_PU) & ~plausible & ~self.commissioned):
+            near.set(clamp(slack, VERY_NEAR, NEAR))
+
+        # Where a shunt current rivals the load, any angle may be 120° by chance.
+        telling = ~explicable | (size > LOADED_PU) | (slack < WEAKEST)
+        name = let(where(explicable, 0, Alarm.ASYMMETRY))
+        with If(angle > REVERSED - near):
+            name.set(Alarm.CT_POLARITY)
+        with Elif((abs(angle - ROLLED) < near) & telling):
+            name.set(Alarm.PHASES_ROLLED)
+        return name

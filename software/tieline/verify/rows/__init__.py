@@ -5,10 +5,12 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from ..case import Case
-from . import channel, clock, frequency, recordings, sweeps, trip
+from . import channel, clock, frequency, histories, recordings, shunt, sweeps, trip
 
 SWEEP_CASES = 500
 QUICK_SWEEP_CASES = 10
+#: Histories are long, so a campaign of the default size has only these few.
+HISTORIES = 8
 
 #: The cases of the short campaign.
 QUICK = (
@@ -37,6 +39,9 @@ QUICK = (
     "trip/after-route/load-15-5ms",
     "trip/unusable-link/loopback",
     "trip/open-ct-blocks",
+    "line/shunt-unset/charging-0.2pu-*",
+    "line/dead-start/+10ms-*",
+    "line/fault-before-load/+4ms-both-ends-*",
     "p-class/modulation/phase-2hz",
     "recordings/internal/sel311l-*",
 )
@@ -58,6 +63,8 @@ def find_cases(
         *channel.cases(),
         *trip.cases(),
         *sweeps.cases(sweep_cases, wanted),
+        *shunt.cases(),
+        *histories.cases(HISTORIES if sweep_cases == SWEEP_CASES else sweep_cases, wanted),
         *frequency.cases(),
         *(recordings.cases(recordings_folder) if recordings_folder else ()),
     ]

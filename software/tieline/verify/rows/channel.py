@@ -1,6 +1,6 @@
 """Real channels, real lines, and three terminals."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 from .. import checks
@@ -23,6 +23,7 @@ from .conditions import (
 _NO_TRIP = checks.trips(0)
 _TRUTHFUL = checks.truthful_lock(LOCKED_US)
 _DWELL_S = 0.4
+WIRING_ALARMS = {"reversed": "ct_polarity", "rolled": "phases_rolled", "swapped": "phase_order"}
 
 #: The new delays and the gap of each switch in turn, in milliseconds.
 _SWITCHES: dict[str, list[tuple[float, float, float]]] = {
@@ -159,8 +160,7 @@ def _faults() -> Iterator[Case]:
 
 
 def _mistakes() -> Iterator[Case]:
-    wirings = {"reversed": "ct_polarity", "rolled": "phases_rolled", "swapped": "phase_order"}
-    for wiring, alarm in wirings.items():
+    for wiring, alarm in WIRING_ALARMS.items():
         yield Case(
             f"channel/wiring/{wiring}",
             scenario(1.3, terminals=[{}, {"wiring": wiring}]),
@@ -194,7 +194,7 @@ def _mistakes() -> Iterator[Case]:
         )
 
 
-def three_links(delays_ms: list[list[int]] = _UNEQUAL_MS) -> list[Keys]:
+def three_links(delays_ms: Sequence[Sequence[float]] = _UNEQUAL_MS) -> list[Keys]:
     pairs = combinations((1, 2, 3), 2)
     return [{"ends": ends, "delay_ms": ms} for ends, ms in zip(pairs, delays_ms, strict=True)]
 

@@ -32,9 +32,11 @@ def _locking() -> Iterator[Case]:
 
     for asymmetry_ms in (8, -8, 4, -1, 0.2):
         delays_ms = [5 + max(asymmetry_ms, 0), 5 - min(asymmetry_ms, 0)]
+        # At 1 pu, a millisecond cannot be told from the shunt current that is allowed by default.
+        settings = {"shunt_allowance_pu": 0} if abs(asymmetry_ms) <= 1 else {}
         yield Case(
-            f"clock/asymmetry/{asymmetry_ms:+g}ms",
-            scenario(4, links=[{"delay_ms": delays_ms}]),
+            f"clock/asymmetry/{asymmetry_ms:+g}ms{'-no-allowance' * bool(settings)}",
+            scenario(4, links=[{"delay_ms": delays_ms}], settings=settings),
             [
                 checks.lock_time(1.5),
                 _TRUTHFUL,

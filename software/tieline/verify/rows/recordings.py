@@ -10,7 +10,7 @@ from tieline_sim.results import Result
 
 from .. import checks
 from ..case import Case
-from .conditions import SETTLED_S, scenario
+from .conditions import SETTLED_S, Keys, scenario
 
 _DELAY_MS = 5
 _FALL_S = 93  # into the log of Great Britain's frequency
@@ -27,6 +27,19 @@ def cases(folder: Path) -> Iterator[Case]:
             f"recordings/internal/{Path(file).stem}",
             partial(_replay, folder / file, local, remote, base_amps),
             [*together, in_time, checks.healthy_trips(0, phase)],
+        )
+
+    for name, settings in (("unset", {}), ("set", {"charging_pu": 0.052})):
+        yield Case(
+            f"recordings/charging/275kv-pole-open-{name}",
+            partial(_replay, folder / "275kv-pole-open.cfg", "1,2,3", "5,6,7", 1200, settings),
+            [
+                *together,
+                checks.unarmed_spells(0),
+                checks.beyond_bound(0),
+                checks.healthy_trips(0, "c"),
+                checks.time_to_trip(25, "c", 0.965),
+            ],
         )
 
     for file, local, far, amps, more in [
@@ -55,7 +68,9 @@ def cases(folder: Path) -> Iterator[Case]:
     )
 
 
-def _replay(file: Path, local: str, remote: str | None, base_amps: float) -> Result:
+def _replay(
+    file: Path, local: str, remote: str | None, base_amps: float, settings: Keys | None = None
+) -> Result:
     far = remote.split(",") if remote else None
     playback = load_playback(file, local=local.split(","), remote=far, base_amps=base_amps)
-    return plan_replay(playback, delay_ms=(_DELAY_MS, _DELAY_MS)).run()
+    return plan_replay(playback, settings=settings, delay_ms=(_DELAY_MS, _DELAY_MS)).run()

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,9 @@ _TRIP_CYCLES = {
     "1M": {2: 0.9, 3: 0.9, 4: 0.7, 10: 0.7, 20: 0.5},
     "64k": {2: 1.5, 3: 1.5, 4: 1.35, 10: 1.35, 20: 1.2},
 }
+#: What a channel that no load has proven may add, and the inception angles that take longest.
+_UNPROVEN_CYCLES = 0.3
+_SLOWEST = ("090", "135")
 #: Where a fault falls among the frames, as cycles of waiting and a seed, which turns the grid
 #: against the samples. At 64 kbit/s the frames come back to the same angles after seven cycles.
 _PLACES = {"1M": [(0, seed) for seed in range(4)], "64k": [(k, k % 2) for k in range(7)]}
@@ -41,6 +45,7 @@ _NO_TRIP = checks.trips(0)
 
 def cases() -> Iterator[Case]:
     yield from _times()
+    yield from _times_by_default()
     yield from _characteristic()
     yield from _evolving()
     yield from _troubled_channels()
@@ -55,24 +60,43 @@ def _fed_from_both_ends(multiple: float, at_s: float, degrees: float) -> Keys:
 
 
 def _times() -> Iterator[Case]:
+    """On a line with no load, over a channel that is set to be nearly symmetric."""
     for rate, limits in _TRIP_CYCLES.items():
-        links = [{"bit_rate": BIT_RATES[rate]}]
         for multiple, cycles in limits.items():
             limits_here = [checks.trip_time(cycles), checks.healthy_trips(0, "a")]
             if (rate, multiple) == ("1M", 20):
                 mean = replace(checks.trip_time(0.3), name="mean trip time", on_average=True)
                 limits_here.append(mean)
-            for degrees, (place, (cycles_later, seed)) in product(
-                range(0, 180, 15), enumerate(_PLACES[rate])
-            ):
-                at_s = LINE_EVENT_S + cycles_later / 60
-                happens = _fed_from_both_ends(multiple, at_s, degrees)
-                yield Case(
-                    f"trip/time-{rate}-{multiple}x/{degrees:03}deg-{place}",
-                    scenario(at_s + 0.06, happens, links=links, load_pu=0, seed=seed),
-                    limits_here,
-                    plot=(rate, multiple),
-                )
+            for name, subject in timed_faults(rate, multiple, settings={"max_asymmetry_ms": 0.2}):
+                row = f"trip/time-{rate}-{multiple}x"
+                yield Case(f"{row}/{name}", subject, limits_here, plot=(rate, multiple))
+
+
+def _times_by_default() -> Iterator[Case]:
+    """With the default `max_asymmetry_ms`: once 1 pu of load has passed, and before any has."""
+    gone = event("load", SETTLED_S - 0.3, load_pu=0)
+    for rate, multiple in product(_TRIP_CYCLES, (2, 4, 20)):
+        cycles = _TRIP_CYCLES[rate][multiple]
+        for row, limit, faults in [
+            ("proven", cycles, timed_faults(rate, multiple, gone, load_pu=1)),
+            ("unproven", cycles + _UNPROVEN_CYCLES, timed_faults(rate, multiple)),
+        ]:
+            limits = [checks.trip_time(round(limit, 2)), checks.healthy_trips(0, "a")]
+            for name, subject in faults:
+                if name.startswith(_SLOWEST) and name.endswith(("-0", "-3")):
+                    yield Case(f"trip/{row}-{rate}-{multiple}x/{name}", subject, limits)
+
+
+def timed_faults(
+    rate: str, multiple: float, *before: Keys, **keys: Any
+) -> Iterator[tuple[str, Scenario]]:
+    keys = {"links": [{"bit_rate": BIT_RATES[rate]}], "load_pu": 0, **keys}
+    for degrees, (place, (cycles_later, seed)) in product(
+        range(0, 180, 15), enumerate(_PLACES[rate])
+    ):
+        at_s = LINE_EVENT_S + cycles_later / 60
+        happens = _fed_from_both_ends(multiple, at_s, degrees)
+        yield f"{degrees:03}deg-{place}", scenario(at_s + 0.06, *before, happens, seed=seed, **keys)
 
 
 def _characteristic() -> Iterator[Case]:

@@ -71,7 +71,7 @@ def test_an_adc_that_fails_and_comes_back_trips_nothing():
     assert not any(terminal.pins.armed for terminal in line.terminals)
     line.advance(0.1)
     assert all(terminal.pins.armed for terminal in line.terminals)
-    assert alarms(line) == {(2, "adc_fault")}
+    assert alarms(line) == {(2, "adc_fault"), (1, "peer_unfit")}
     assert not trips(line)
 
 

@@ -60,7 +60,7 @@ def test_a_ct_phase_error_becomes_sync_error_unless_allowed_for(allowed_deg, sou
     line = run(
         0.55,
         terminal=[{}, {"current_pu": [1, 181]}],
-        settings={"ct_phase_error_deg": allowed_deg},
+        settings={"ct_phase_error_deg": allowed_deg, "shunt_allowance_pu": 0},
     )
     assert status(line, 1)["source"] == source
     assert last_error_us(line) == pytest.approx(error_us, abs=1)
@@ -78,19 +78,21 @@ def test_a_terminal_that_resets_is_told_the_asymmetry_of_a_dead_line():
 
 def test_load_shows_up_an_asymmetry_that_a_dead_line_hid():
     arrives = {"kind": "load", "at_s": ARMED_S, "load_pu": 0.5}
-    line = run(ARMED_S, arrives, link=[{"delay_ms": [5.6, 5]}], line={"load_pu": 0})
-    assert last_error_us(line) == pytest.approx(300, abs=1)
+    line = run(ARMED_S, arrives, link=[{"delay_ms": [8, 5]}], line={"load_pu": 0})
+    assert last_error_us(line) == pytest.approx(1500, abs=1)
     line.advance(0.6)
     assert status(line, 1)["armed"]
     assert last_error_us(line) < 1
 
 
 def test_a_drift_past_the_allowance_is_taken_from_the_currents():
-    drift = {"kind": "drift", "at_s": ARMED_S, "us_per_s": [30, 0], "duration_s": 1.2}
-    line = run(2.0, drift, settings={"ct_phase_error_deg": 0.1})
+    drift = {"kind": "drift", "at_s": ARMED_S, "us_per_s": [15, -15], "duration_s": 5}
+    settings = {"ct_phase_error_deg": 0.1, "shunt_allowance_pu": 0}
+    line = run(5.6, drift, settings=settings, engine="fast")
     assert status(line, 1)["locked"]
-    assert status(line, 1)["asymmetry_ms"] > 0.025
-    assert last_error_us(line) < 6
+    assert status(line, 1)["asymmetry_ms"] == pytest.approx(0.15, abs=0.03)
+    agreement_us = 10
+    assert line.result(read_status=False).sync_max_us < 0.1 * ONE_DEGREE_US + agreement_us
 
 
 def test_the_bound_covers_the_error_and_grows_in_holdover():
