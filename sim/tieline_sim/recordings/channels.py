@@ -1,9 +1,10 @@
-"""Which channels are the three phase currents, and what 1 pu of them is."""
+"""Which channels are three phases of current or voltage, and what their scales are."""
 
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,14 @@ _AMPERES = re.compile(
     r"(?:(k|kilo|千)|(m|milli|毫))? ?(?:a|amp(?:[eè]re)?s?|amпер|安培?)(?:\W.*|rms|pk)?"
 )
 _NO_UNIT = ("", "-", "none", "pu", "p.u.")
-_OTHER_UNIT = re.compile(r"[km]?(v|b|volts?|w|va|var|hz|ohms?)|deg\w*|°|千?伏")
+_VOLTS = re.compile(r"(?:(k|kilo|千)|(m|milli|毫))? ?(?:v|b|volts?|伏特?)(?:\W.*|rms|pk)?")
+_OTHER_UNIT = re.compile(r"[km]?(w|va|var|hz|ohms?)|deg\w*|°")
+_VOLTAGE_NAME = re.compile(
+    r"(?<![a-z])[uv](?![a-z]{3})|(?<![a-z])[abc][uv](?![a-z])|volt(?!s?\W*$)|spann|tens|напр|电压"
+)
+#: Only a name with a phase in it says that volts are the line's, and not a probe's.
+_PHASE_VOLTAGE_NAME = re.compile(r"(?<![a-z])([uv]|voltage)[ _(-]?([abcrsty]|l[123])")
+_BETWEEN_PHASES = re.compile(r"[uv][ _]?(ab|bc|ca|l?12|l?23|l?31|l1-?l2|l2-?l3|l3-?l1|rs|st|tr)")
 _CURRENT_NAME = re.compile(
     r"(?<![a-z])i(?![a-z]{3})|(?<![a-z])[abc]i(?![a-z])|cur|amp|str[oö]m|corr|courant|тоk|电流"
 )
@@ -33,21 +41,63 @@ def _plain(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).translate(_LOOKALIKES)
 
 
-def amperes_per_unit(channel: Channel) -> float:
-    """A channel with no unit, or an unknown one, is taken to be in amperes."""
-    match = _AMPERES.fullmatch(_plain(channel.unit))
+def _prefix(match: re.Match[str] | None) -> float:
     return 1e3 if match and match[1] else 1e-3 if match and match[2] else 1.0
+
+
+def amperes_per_unit(channel: Channel) -> float:
+    """No unit, an unknown one, and a probe's volts are all taken as amperes."""
+    unit = _plain(channel.unit)
+    return _prefix(_AMPERES.fullmatch(unit) or _VOLTS.fullmatch(unit))
+
+
+def volts_per_unit(channel: Channel) -> float:
+    return _prefix(_VOLTS.fullmatch(_plain(channel.unit)))
+
+
+def is_probe(channel: Channel) -> bool:
+    """Whether a channel may be a current that was logged as the volts of its probe or shunt."""
+    return (
+        bool(_VOLTS.fullmatch(_plain(channel.unit)))
+        and volts_per_unit(channel) <= 1
+        and not _PHASE_VOLTAGE_NAME.search(_without_unit(channel))
+    )
 
 
 def _is_current(channel: Channel) -> bool:
     unit = _plain(channel.unit)
-    if unit in _NO_UNIT:
+    if unit in _NO_UNIT or is_probe(channel):
         return bool(_CURRENT_NAME.search(_plain(channel.name)))
     return bool(_AMPERES.fullmatch(unit))
 
 
 def _may_be_current(channel: Channel) -> bool:
-    return not _OTHER_UNIT.fullmatch(_plain(channel.unit))
+    unit = _plain(channel.unit)
+    return is_probe(channel) or not (_VOLTS.fullmatch(unit) or _OTHER_UNIT.fullmatch(unit))
+
+
+def _is_voltage(channel: Channel) -> bool:
+    name, unit = _without_unit(channel), _plain(channel.unit)
+    if _is_current(channel) or _BETWEEN_PHASES.search(name):
+        return False
+    if unit in _NO_UNIT or is_probe(channel):
+        return bool(_VOLTAGE_NAME.search(name) or (channel.phase and unit not in _NO_UNIT))
+    return bool(_VOLTS.fullmatch(unit))
+
+
+def _may_be_voltage(channel: Channel) -> bool:
+    unit = _plain(channel.unit)
+    return not (_AMPERES.fullmatch(unit) or _OTHER_UNIT.fullmatch(unit))
+
+
+class Quantity(NamedTuple):
+    name: str
+    marks: Callable[[Channel], bool]  # whether a channel's unit or name says that it is one
+    admits: Callable[[Channel], bool]  # whether the user may choose it as one
+
+
+CURRENT = Quantity("current", _is_current, _may_be_current)
+VOLTAGE = Quantity("voltage", _is_voltage, _may_be_voltage)
 
 
 def require_currents(recording: Recording) -> None:
@@ -59,9 +109,9 @@ def require_currents(recording: Recording) -> None:
         )
 
 
-def current_sets(recording: Recording) -> list[CurrentSet]:
-    """The three-phase sets, found by the channels' units, names and phase fields."""
-    free = [channel for channel in recording.channels if _is_current(channel)]
+def phase_sets(recording: Recording, quantity: Quantity) -> list[CurrentSet]:
+    """The three-phase sets of waveforms, found by the channels' units, names and phase fields."""
+    free = [channel for channel in recording.channels if quantity.marks(channel)]
     sets: list[CurrentSet] = []
     for phases in _PHASE_NAMES:
         for find in (_named_alike, _labelled_in_a_row):
@@ -71,7 +121,19 @@ def current_sets(recording: Recording) -> list[CurrentSet]:
                     taken.update(positions)
                     sets.append(found)
             free = [channel for channel in free if channel.position not in taken]
-    return sorted(sets, key=lambda found: found[0].position)
+    sets.sort(key=lambda found: found[0].position)
+    if len(sets) > 1:
+        return [found for found in sets if not _holds_magnitudes(found)] or sets
+    return sets
+
+
+def named_like(voltages: CurrentSet, currents: CurrentSet) -> bool:
+    """Whether the names differ only as those of VA2 and IA2 do."""
+    voltage, current = (
+        re.sub("current|voltage|电流|电压|[iuv]", "", _without_unit(found[0]))
+        for found in (voltages, currents)
+    )
+    return voltage == current
 
 
 def _named_alike(channels: list[Channel], phases: str) -> Iterator[CurrentSet]:
@@ -88,7 +150,7 @@ def _named_alike(channels: list[Channel], phases: str) -> Iterator[CurrentSet]:
 
 def _labelled_in_a_row(channels: list[Channel], phases: str) -> Iterator[CurrentSet]:
     """Neighbours whose phase fields, or the ends of whose names, give the phases: F1-IA, F2-IB."""
-    labels = [_plain(channel.phase or channel.name)[-1:] for channel in channels]
+    labels = [(_plain(channel.phase) or _without_unit(channel))[-1:] for channel in channels]
     for first in range(len(channels) - 2):
         if sorted(labels[first : first + 3]) == sorted(phases):
             yield tuple(channels[labels.index(phase, first)] for phase in phases)
@@ -99,23 +161,14 @@ def choose(
 ) -> CurrentSet:
     """The channels that the user gave with `option`, or else the recording's only set."""
     if wanted is not None:
-        chosen = tuple(_find(recording, name, option) for name in wanted)
-        if len(chosen) != 3 or len({channel.position for channel in chosen}) != 3:
-            raise BadInput(f"{option} takes three different channels, for phases A, B and C")
-        return chosen
-    sets = [found for found in current_sets(recording) if set(found).isdisjoint(besides)]
-    if len(sets) > 1:
-        sets = [found for found in sets if not _holds_magnitudes(found)] or sets
+        return find_set(recording, wanted, option, CURRENT)
+    sets = [found for found in phase_sets(recording, CURRENT) if set(found).isdisjoint(besides)]
     if len(sets) == 1:
         return sets[0]
     if sets:
-        choices = "".join(
-            f"\n  {option} {','.join(str(channel.position) for channel in found)}   "
-            + ", ".join(channel.name for channel in found)
-            for found in sets[:_LISTED]
-        )
         raise BadInput(
-            f"{recording.path} has {len(sets)} three-phase current sets; choose one:{choices}"
+            f"{recording.path} has {len(sets)} three-phase current sets; "
+            f"choose one:{offered(sets, option)}"
         )
     channels = recording.channels
     if len(channels) == 3 and not besides and not any(map(_is_named_voltage, channels)):
@@ -126,21 +179,56 @@ def choose(
     )
 
 
+def offered(sets: Sequence[CurrentSet], option: str) -> str:
+    """A line for each set, with the option that chooses it."""
+    return "".join(
+        f"\n  {option} {','.join(str(channel.position) for channel in found)}   "
+        + ", ".join(channel.name for channel in found)
+        for found in sets[:_LISTED]
+    )
+
+
+def find_set(
+    recording: Recording, wanted: Sequence[str], option: str, quantity: Quantity
+) -> CurrentSet:
+    """By names or positions. Further columns of times have positions, but need not be counted."""
+
+    def found(positions: dict[int, Channel]) -> CurrentSet:
+        return tuple(_find(recording, positions, name, option, quantity) for name in wanted)
+
+    try:
+        chosen = found({channel.position: channel for channel in recording.channels})
+    except BadInput:
+        chosen = found(dict(enumerate(recording.channels, 1)))
+    if len(chosen) != 3 or len(set(chosen)) != 3:
+        raise BadInput(f"{option} takes three different channels, for phases A, B and C")
+    return chosen
+
+
 def _is_named_voltage(channel: Channel) -> bool:
     return not _is_current(channel) and _plain(channel.name).startswith(("v", "u"))
 
 
 def _holds_magnitudes(found: CurrentSet) -> bool:
     """Relays record rms values beside their waveforms, under like names and in the same unit."""
-    values = found[0].read()
+    try:
+        values = found[0].read()
+    except BadInput:
+        return False
     return bool(np.any(values > 0) and not np.any(values < 0))
 
 
-def _find(recording: Recording, wanted: str, option: str) -> Channel:
+def _find(
+    recording: Recording,
+    positions: dict[int, Channel],
+    wanted: str,
+    option: str,
+    quantity: Quantity,
+) -> Channel:
     channels = recording.channels
     wanted = wanted.strip()
-    if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(channels):
-        matches = [channels[int(wanted) - 1]]
+    if wanted.isdecimal() and len(wanted) < 9 and int(wanted) in positions:
+        matches = [positions[int(wanted)]]
     else:
         matches = (
             [channel for channel in channels if channel.name == wanted]
@@ -156,13 +244,13 @@ def _find(recording: Recording, wanted: str, option: str) -> Channel:
         raise BadInput(
             f"{option}: several channels are named {wanted!r}; give a position: {_listing(matches)}"
         )
-    if not _may_be_current(matches[0]):
-        raise BadInput(f"{option}: channel {_listing(matches)} is not a current")
+    if not quantity.admits(matches[0]):
+        raise BadInput(f"{option}: channel {_listing(matches)} is not a {quantity.name}")
     return matches[0]
 
 
 def _without_unit(channel: Channel) -> str:
-    return re.sub(r" ?[(\[][^(\[]*$", "", _plain(channel.name))
+    return re.sub(r"(?<=..) ?[(\[][^(\[]*$", "", _plain(channel.name))
 
 
 def _listing(channels: Sequence[Channel]) -> str:
@@ -205,4 +293,17 @@ def ratio_match(local: Channel, remote: Channel) -> float:
             return 1.0
         primary, secondary = _ratings_amps(channel)
         to_primary.append(primary / secondary if channel.is_secondary else 1.0)
+    return to_primary[1] / to_primary[0]
+
+
+def vt_match(local: Channel, remote: Channel) -> float:
+    """The same for volts, where the files give both VTs' ratios."""
+    to_primary = []
+    for channel in (local, remote):
+        if not channel.is_secondary:
+            to_primary.append(1.0)
+        elif 0 < channel.secondary < channel.primary:
+            to_primary.append(channel.primary / channel.secondary)
+        else:
+            return 1.0
     return to_primary[1] / to_primary[0]

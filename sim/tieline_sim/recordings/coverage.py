@@ -17,7 +17,7 @@ MAX_GAP_S = 10.0
 #: A cycle at 40 Hz. Less cannot be continued.
 SHORTEST_SPAN_S = 0.025
 #: At the ends, skew and a missing sample or two lose this much without it being worth a word.
-_TRIFLE_S = 2 * MAX_STEP_S
+TRIFLE_S = 2 * MAX_STEP_S
 _MAX_SPANS = 1000
 _MAX_TOLD = 5
 
@@ -55,7 +55,7 @@ def playable_spans(
     warnings += [
         f"{_times(end)} is left out: {_cause(traces, end)}"
         for end in ends
-        if end.length_s > _TRIFLE_S
+        if end.length_s > TRIFLE_S
     ]
     warnings += [
         f"{_times(gap)} is left out: {_cause(traces, gap)}; the cycle before it fills the gap"

@@ -125,3 +125,10 @@ def fade(progress: Floats) -> Floats:
 def positive_sequence(phasors: Phasors, rotation: str) -> complex:
     a = np.exp(2j * np.pi / 3 * (1 if rotation == "abc" else -1))
     return complex(phasors @ [1, a, a * a] / 3)
+
+
+def rotation_of(phasors: Phasors) -> str | None:
+    """The rotation in which one sequence of three phases clearly outweighs the other."""
+    size = {rotation: abs(positive_sequence(phasors, rotation)) for rotation in ("abc", "acb")}
+    weaker, stronger = sorted(size, key=size.__getitem__)
+    return stronger if size[stronger] > max(LIVE_PU / 2, 2 * size[weaker]) else None

@@ -12,18 +12,32 @@ _CUSTOMARY = (-9_999, 9_999, -32_768, 32_767, -99_999, -999_999, -(2**31), 2**31
 _HUGE = 1e30
 
 
-def without_markers(raw: Floats) -> Floats:
-    """A copy with NaN for each marker. Values that the waveform itself passes are kept."""
+def without_markers(
+    raw: Floats, declared: tuple[float, float] = (0, 0), text: bool = True
+) -> Floats:
+    """A copy with NaN for each marker. Values that the waveform itself passes are kept.
+
+    So are those in the `declared` range, unless the standard makes them markers in `text`.
+    """
     values = np.where(np.abs(raw) < _HUGE, raw, np.nan)
-    standard, customary = np.isin(values, _STANDARD), np.isin(values, _CUSTOMARY)
+    allowed = (declared[0] <= values) & (values <= declared[1])
+    standard = np.isin(values, _STANDARD) & (text | ~allowed)
+    customary = np.isin(values, _CUSTOMARY) & ~allowed
     sound = values[~(standard | customary | np.isnan(values))]
     if not sound.size:
         return np.full_like(values, np.nan)
     low, high = sound.min(), sound.max()
     margin = 0.1 * (high - low)  # a clipped waveform stops just short of its limit
-    values[standard & (values > high)] = np.nan
+    values[standard & (values > high + margin * allowed)] = np.nan
     values[customary & ((values < low - margin) | (values > high + margin))] = np.nan
     return values
+
+
+def without_lowest(counts: Floats, lowest: int, declared_min: float) -> Floats:
+    """The same for a binary file's most negative count, unless a clipped wave holds it."""
+    marked = counts == lowest
+    clipped = declared_min <= lowest and counts[~marked].min(initial=0) < 0.8 * lowest
+    return counts if clipped else np.where(marked, np.nan, counts)
 
 
 def without_minus_ones(counts: Floats) -> Floats:

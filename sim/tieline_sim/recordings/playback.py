@@ -1,4 +1,4 @@
-"""From a user's files and options to the currents that the two terminals see."""
+"""From a user's files and options to the currents and voltages that the two terminals see."""
 
 import math
 from collections.abc import Sequence
@@ -9,24 +9,17 @@ import numpy as np
 
 from tieline_gateware.errors import BadInput
 
-from . import diagnosis
-from .channels import (
-    CurrentSet,
-    amperes_per_unit,
-    choose,
-    rated_amps,
-    ratio_match,
-    require_currents,
-)
+from . import alignment, diagnosis, startup
+from .channels import amperes_per_unit, ratio_match
 from .coverage import playable_spans, require_two_cycles
-from .reader import read_recording
+from .ends import End, choose_ends
 from .recording import Floats, Recording
-from .traces import Span, Stretch, Trace
+from .traces import Span, Stretch, Trace, overlaps, shared_spans
+from .voltages import Voltages, load_voltages
 from .waveform import Waveform
 
-#: A recorder's channels are all sampled within one period, so a skew beyond this is no skew.
-_MAX_SKEW_S = 0.02
-_MAX_PU = 1e9
+#: Less is not worth a note.
+_LEAST_SHUNT_PU = 0.01
 
 
 @dataclass(frozen=True)
@@ -41,46 +34,22 @@ class Playback:
     base_amps: float
     notes: tuple[str, ...]  # what was chosen
     warnings: tuple[str, ...]  # what the user should look into
+    base_volts: float | None = None
+    voltage_terminals: tuple[int, ...] = ()  # from 0; their traces follow the currents
+    #: The current through the line as it opens, unless a warning already finds fault with it.
+    opening: alignment.Opening | None = None
 
     def __call__(self, t_s: Floats) -> Floats:
-        """Instantaneous pu by terminal, ADC input and time. There are no voltages."""
-        currents = self.waveform(t_s)
+        """Instantaneous pu by terminal, ADC input and time."""
+        sets = iter(self.waveform(t_s).reshape(-1, 3, len(t_s)))
         inputs = np.zeros((2, 6, len(t_s)))
-        inputs[0, :3] = currents[:3]
-        inputs[1, :3] = currents[3:] if self.two_ended else -currents
+        inputs[0, :3] = next(sets)
+        inputs[1, :3] = next(sets) if self.two_ended else -inputs[0, :3]
+        for terminal in self.voltage_terminals:
+            inputs[terminal, 3:] = next(sets)
+        if not self.two_ended:
+            inputs[1, 3:] = inputs[0, 3:]
         return inputs
-
-
-@dataclass(frozen=True)
-class _End:
-    recording: Recording
-    channels: CurrentSet
-
-    def __str__(self) -> str:
-        return (
-            f"{', '.join(channel.name for channel in self.channels)} of {self.recording.path.name}"
-        )
-
-    def traces(self, pu_per_amp: float, warnings: list[str]) -> list[Trace]:
-        traces = []
-        for channel in self.channels:
-            which = f"channel {channel.name} of {self.recording.path.name}"
-            with np.errstate(over="ignore", invalid="ignore"):
-                pu = channel.read() * (amperes_per_unit(channel) * pu_per_amp)
-            known = ~np.isnan(pu)
-            if not known.any():
-                raise BadInput(f"every value of {which} is marked as missing")
-            if np.abs(pu[known]).max() > _MAX_PU:
-                raise BadInput(f"{which} is over {_MAX_PU:g} pu; check its scale and --base-amps")
-            if abs(channel.skew_s) > _MAX_SKEW_S:
-                raise BadInput(f"{which} has an impossible skew of {channel.skew_s:g} s")
-            if not known.all():
-                warnings.append(
-                    f"{which} has {np.count_nonzero(~known)} missing values, from "
-                    f"{self.recording.t_s[~known][0]:.4f} s; they are filled from their neighbours"
-                )
-            traces.append(Trace(self.recording.t_s[known] + channel.skew_s, pu[known]))
-        return traces
 
 
 def load_playback(
@@ -93,74 +62,126 @@ def load_playback(
     base_amps: float | None = None,
     shift_ms: float | None = None,
     window_s: tuple[float, float] | None = None,
+    local_volts: Sequence[str] | None = None,
+    remote_volts: Sequence[str] | None = None,
+    base_volts: float | None = None,
+    voltages: bool = True,
 ) -> Playback:
     """The arguments are those of `tieline replay`. Raises `BadInput` with the cause."""
-    near, far = _choose_ends(file, remote_file, local, remote)
+    near, far = choose_ends(file, remote_file, local, remote)
     if not far and (invert_remote or shift_ms):
         raise BadInput("--invert-remote and --shift-ms need remote currents: FILE2 or --remote")
     if shift_ms is not None and not math.isfinite(shift_ms):
         raise BadInput(f"--shift-ms must be a number, not {shift_ms}")
-    base_amps = _base_amps(near, base_amps)
-    notes = [f"Local currents: {near}; 1 pu is {base_amps:g} A."]
-    warnings = list(near.recording.warnings)
+    if not voltages and (local_volts or remote_volts or base_volts is not None):
+        raise BadInput("--no-volts cannot go with an option that chooses or scales voltages")
+    base_amps = near.base_amps(base_amps)
+    notes: list[str] = []
+    warnings: list[str] = []
+    currents, shift_s = _currents(near, far, base_amps, invert_remote, shift_ms, notes, warnings)
 
-    traces = near.traces(1 / base_amps, warnings)
-    if far:
-        if remote_file:
-            warnings += far.recording.warnings
-        match = ratio_match(near.channels[0], far.channels[0])
-        scaled = "" if math.isclose(match, 1) else f", times {match:.4g} to match the CT ratios"
-        notes.append(f"Remote currents: {far}{', inverted' * invert_remote}{scaled}.")
-        far_traces = far.traces((-match if invert_remote else match) / base_amps, warnings)
-        if shift_ms is None and remote_file:
-            shift_ms = _shift_by_clocks_ms(near, far, traces, far_traces, notes)
-        traces += [trace.later(1e-3 * (shift_ms or 0)) for trace in far_traces]
-    else:
-        notes.append(
-            "No remote currents: the local current is taken to flow through the line, "
-            "so the far end sees its negative."
-        )
+    spans = playable_spans(currents, window_s, near.last_s, warnings)
+    from_rest = _pass_start_up(currents, spans, window_s is not None, warnings)
+    volts = Voltages()
+    if voltages:
+        ends, wanted = [near, far] if far else [near], (local_volts, remote_volts)
+        volts = load_voltages(ends, wanted, base_volts, shift_s, spans, notes, warnings)
+    if volts.traces:
+        spans = overlaps(spans, shared_spans(volts.traces))
 
-    spans = playable_spans(traces, window_s, near.recording.t_s[-1], warnings)
-    stretches = [Stretch(traces, span) for span in spans]
+    stretches = [Stretch(currents + volts.traces, span) for span in spans]
     grid = diagnosis.survey(stretches)
     nominal_hz = 50 if (grid.hz or _declared_hz(near.recording)) < 55 else 60
     require_two_cycles(near.recording.path, sum(span.length_s for span in spans), nominal_hz)
     rotation = grid.rotation or "abc"
-    waveform = Waveform(stretches, grid.hz or nominal_hz)
+    waveform = Waveform(stretches, grid.hz or nominal_hz, from_rest)
 
     played = Span(spans[0].from_s, spans[-1].to_s)
-    warnings += diagnosis.range_warnings(max(trace.peak_pu(played) for trace in traces), base_amps)
+    warnings += diagnosis.range_warnings(max(t.peak_pu(played) for t in currents), base_amps)
     warnings += diagnosis.opening_warnings(stretches[0], waveform.opening, grid)
+    opening = None
     if far:
-        warnings += diagnosis.remote_warnings(
-            stretches[0], waveform.opening, rotation, shift_ms or 0, invert_remote
+        phasors_pu, hz = waveform.opening.phasors_pu[:6], waveform.opening.hz
+        faults = list(
+            alignment.remote_warnings(
+                stretches[0], phasors_pu, hz, rotation, 1e3 * shift_s, invert_remote
+            )
+        )
+        warnings += faults
+        opening = None if faults else alignment.Opening.of(phasors_pu, rotation)
+    if opening and opening.shunt_pu >= _LEAST_SHUNT_PU:
+        notes.append(
+            f"As the recording opens, {opening.shunt_pu:.3f} pu enters the line and does not "
+            "leave it. That is taken to be charging current (charging_pu)."
         )
     return Playback(
-        waveform, played, bool(far), nominal_hz, rotation, base_amps, tuple(notes), tuple(warnings)
+        waveform,
+        played,
+        bool(far),
+        nominal_hz,
+        rotation,
+        base_amps,
+        tuple(notes),
+        tuple(warnings),
+        volts.base_volts,
+        volts.terminals,
+        opening,
     )
 
 
-def _choose_ends(
-    file: Path, remote_file: Path | None, local: Sequence[str] | None, remote: Sequence[str] | None
-) -> tuple[_End, _End | None]:
-    near = _read(file)
-    if remote_file:
-        far = _read(remote_file)
-        return _End(near, choose(near, local, "--local")), _End(
-            far, choose(far, remote, "--remote")
+def _currents(
+    near: End,
+    far: End | None,
+    base_amps: float,
+    invert_remote: bool,
+    shift_ms: float | None,
+    notes: list[str],
+    warnings: list[str],
+) -> tuple[list[Trace], float]:
+    """Each end's traces, and the seconds that were added to the far end's times."""
+
+    def traces(end: End, pu_per_amp: float) -> list[Trace]:
+        warnings.extend(w for w in end.recording.warnings if w not in warnings)
+        warnings.extend(end.probe_warnings())
+        return end.traces([pu_per_amp * amperes_per_unit(c) for c in end.channels], warnings)
+
+    notes.append(f"Local currents: {near}; 1 pu is {base_amps:g} A.")
+    local = traces(near, 1 / base_amps)
+    if not far:
+        notes.append(
+            "No remote currents: the local current is taken to flow through the line, "
+            "so the far end sees its negative."
         )
-    if remote is None:
-        return _End(near, choose(near, local, "--local")), None
-    far_channels = choose(near, remote, "--remote")
-    return _End(near, choose(near, local, "--local", far_channels)), _End(near, far_channels)
+        return local, 0.0
+
+    match = ratio_match(near.channels[0], far.channels[0])
+    scaled = "" if math.isclose(match, 1) else f", times {match:.4g} to match the CT ratios"
+    notes.append(f"Remote currents: {far}{', inverted' * invert_remote}{scaled}.")
+    remote = traces(far, (-match if invert_remote else match) / base_amps)
+    shift_s = 1e-3 * (shift_ms or 0)
+    start, far_start = near.recording.start, far.recording.start
+    if shift_ms is None and start and far_start and start != far_start:
+        shift_s = alignment.shift_by_clocks_s(far_start - start, local, remote, notes)
+    return local + [trace.later(shift_s) for trace in remote], shift_s
 
 
-def _read(path: Path) -> Recording:
-    recording = read_recording(path)
-    require_currents(recording)
-    require_two_cycles(path, recording.t_s[-1], 60)
-    return recording
+def _pass_start_up(
+    currents: Sequence[Trace], spans: list[Span], keep: bool, warnings: list[str]
+) -> bool:
+    """Cut a solver's start-up off the first span. Returns whether that still starts from rest."""
+    span = spans[0]
+    first = Stretch(currents, Span(span.from_s, min(span.to_s, span.from_s + startup.LONGEST_S)))
+    if not startup.starts_from_rest(first):
+        return False
+    settled_s = None if keep else startup.settled_s(first, diagnosis.survey([first]).hz or 50)
+    if settled_s is None:
+        return True
+    spans[0] = Span(settled_s, span.to_s)
+    warnings.append(
+        f"{span.from_s:.4f} to {settled_s:.4f} s is left out: the currents start up from zero, as "
+        f"a solver's do; --window 0,{spans[-1].to_s:.4f} replays it, after a dead line"
+    )
+    return False
 
 
 def _declared_hz(recording: Recording) -> float:
@@ -169,37 +190,3 @@ def _declared_hz(recording: Recording) -> float:
     if not 40 <= hz <= 70:
         raise BadInput(f"{recording.path} is of a {hz:g} Hz system; the relay serves 50 and 60 Hz")
     return hz
-
-
-def _base_amps(end: _End, given: float | None) -> float:
-    base_amps = rated_amps(end.channels[0]) if given is None else given
-    if base_amps is None:
-        raise BadInput(
-            f"{end.recording.path} gives no CT rating; say how many amperes are 1 pu "
-            "with --base-amps"
-        )
-    if not 0 < base_amps < math.inf:
-        raise BadInput(f"--base-amps must be more than 0, not {base_amps:g}")
-    return base_amps
-
-
-def _shift_by_clocks_ms(
-    near: _End, far: _End, traces: list[Trace], far_traces: list[Trace], notes: list[str]
-) -> float:
-    """The difference of the files' start times, unless the currents show a clock to be wrong."""
-    start, far_start = near.recording.start, far.recording.start
-    if not start or not far_start or start == far_start:
-        return 0.0
-    clocks_s = (far_start - start).total_seconds()
-    by_clocks, by_first_samples = (
-        diagnosis.disagreement_pu(traces + [trace.later(shift_s) for trace in far_traces])
-        for shift_s in (clocks_s, 0.0)
-    )
-    if by_clocks < math.inf and by_clocks <= by_first_samples + diagnosis.NORMAL_DIFFERENTIAL_PU:
-        notes.append(f"The files are aligned by their start times: --shift-ms {1e3 * clocks_s:g}.")
-        return 1e3 * clocks_s
-    notes.append(
-        f"The files' start times differ by {clocks_s:g} s, which their currents do not bear out, "
-        "so they are aligned by their first samples."
-    )
-    return 0.0

@@ -1,35 +1,36 @@
-"""A recording from a file of either kind: COMTRADE, or CSV with time in its first column."""
+"""A recording from a file of either kind: COMTRADE, or a table."""
 
-import re
-from functools import partial
 from pathlib import Path
 
-from ..textfiles import Table, read_table
-from .comtrade.reader import SUFFIXES, read_comtrade
-from .markers import without_markers
-from .recording import Channel, Floats, Recording, evened
+from .columns import read_columns
+from .comtrade.reader import is_comtrade, read_comtrade
+from .recording import Recording
 
-#: A unit at the end of a column's name: "IA (kA)", "IA [A]", "IA/mA" or "ia_ka". After an
-#: underscore, a lone "a" is more likely a phase.
-_UNIT = re.compile(r"[(\[]\s*(\w{1,7})\s*[)\]]$|[_/, ]([kmкм][aа]|[kк][vв]|v|hz)$", re.I)
+#: What recorders, solvers and instruments save. Those that cannot be read are refused by name.
+_RECORD_SUFFIXES = {
+    *(".cfg", ".cff", ".dat", ".csv", ".tsv", ".txt", ".prn", ".lvm"),
+    *(".cev", ".eve", ".xls", ".xlsx", ".zip", ".mat", ".pl4"),
+}
 
 
 def read_recording(path: Path) -> Recording:
     """Raises `BadInput`, naming the cause, for a file that cannot be read without guessing."""
-    if path.suffix.lower() in SUFFIXES:
-        return read_comtrade(path)
-    table = read_table(path)
-    channels = tuple(
-        Channel(position, name, partial(_column, table, position), _unit(name))
-        for position, name in enumerate(table.names[1:], 1)
-    )
-    return Recording(path, evened(table.times_s()), channels, start=table.start)
+    return read_comtrade(path) if is_comtrade(path) else read_columns(path)
 
 
-def _column(table: Table, position: int) -> Floats:
-    return without_markers(table.column(position))
-
-
-def _unit(name: str) -> str:
-    match = _UNIT.search(name)
-    return match[1] or match[2] if match else ""
+def find_records(folder: Path) -> list[Path]:
+    """One file of each record in a folder and below it, in order. Hidden files are passed over."""
+    files = [
+        path
+        for path in sorted(folder.rglob("*"))
+        if path.suffix.lower() in _RECORD_SUFFIXES
+        and path.is_file()
+        and not any(part.startswith(".") for part in path.relative_to(folder).parts)
+    ]
+    configured = {(p.parent, p.stem.lower()) for p in files if p.suffix.lower() == ".cfg"}
+    return [
+        path
+        for path in files
+        if path.suffix.lower() not in (".dat", ".txt")
+        or (path.parent, path.stem.lower()) not in configured
+    ]

@@ -1,4 +1,4 @@
-"""The currents at any time at all: the recorded stretches, and continuations around them."""
+"""The traces at any time at all: the recorded stretches, and continuations around them."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -16,15 +16,22 @@ class Waveform:
     """The opening cycle runs back for ever, and the closing cycle forward.
 
     A gap is filled by the cycle before it, so nothing shows before it was recorded. `grid_hz`
-    stands in where a cycle is too disturbed to give its own frequency.
+    stands in where a cycle is too disturbed to give its own frequency. Before a record that starts
+    `from_rest` there is nothing.
     """
 
-    def __init__(self, stretches: Sequence[Stretch], grid_hz: float) -> None:
+    def __init__(
+        self, stretches: Sequence[Stretch], grid_hz: float, from_rest: bool = False
+    ) -> None:
         def cycle(stretch: Stretch, side: Side) -> Cycle:
             edge_s = stretch.span.from_s if side == 1 else stretch.span.to_s
             return Cycle.of(stretch, edge_s, side, steady_hz(stretch, edge_s, side) or grid_hz)
 
         self.opening = cycle(stretches[0], 1)
+        if from_rest:
+            at_edge_pu = self.opening(np.array([self.opening.edge_s]))[:, 0]
+            silence = np.zeros_like(self.opening.harmonics)
+            self.opening = Cycle(self.opening.edge_s, grid_hz, silence, at_edge_pu)
         self._edges_s = [edge_s for stretch in stretches for edge_s in stretch.span]
         self._pieces: list[Wave] = [self.opening]
         for before, after in pairwise(stretches):
@@ -32,7 +39,7 @@ class Waveform:
         self._pieces += [stretches[-1], cycle(stretches[-1], -1)]
 
     def __call__(self, t_s: Floats) -> Floats:
-        """Currents in pu, by trace and time."""
+        """Values in pu, by trace and time."""
         pu = np.empty((len(self.opening.harmonics), len(t_s)))
         pieces = np.searchsorted(self._edges_s, t_s)
         for piece in np.unique(pieces):

@@ -20,6 +20,9 @@ def read(tmp_path):
         "# Source: a log\nutc,f\n2019-08-09T15:51:59Z,50.013\n2019-08-09T15:52:01Z,49.9\n",
         "Zeit;Frequenz\n0;50,013\n1;\n2;49,900\n",
         "time,volts,Frequency (Hz)\n0,230,50.013\n2,231,49.9\n",
+        "hz,time\n50.013,10\n49.9,12\n",
+        ",time (min),f\n0,0,50.013\n1,0.0333333333333333333,49.9\n",
+        "t,hz\n0,50.013\n2,49.8\n2,49.9\n",
     ],
 )
 def test_times_start_at_zero(read, text):

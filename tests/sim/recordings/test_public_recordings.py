@@ -18,6 +18,7 @@ from tieline_sim.recordings.reader import read_recording
         ("sel311l-internal-cg.cfg", "IAL,IBL,ICL", "IAX,IBX,ICX", 1200, (60, "abc"), 0.499),
         ("220kv-internal-ag.csv", "1,2,3", "4,5,6", 5, (50, "abc"), 0.398),
         ("220kv-external.csv", "1,2,3", "4,5,6", 1, (50, "abc"), 0.269),
+        ("275kv-pole-open.cfg", "1,2,3", "5,6,7", 1200, (50, "abc"), None),
         ("power-swing.cfg", "12,13,14", None, 300, (50, "abc"), 16.398),
         ("single-pole-trip.cfg", None, None, 0.2, (50, "abc"), 1.698),
         ("steady-load-acb.cfg", None, None, 2, (50, "acb"), 4.995),
@@ -35,8 +36,16 @@ def test_each_is_understood_without_a_warning(
         base_amps=base_amps,
     )
     assert (playback.nominal_hz, playback.phase_rotation) == grid
-    assert playback.span.to_s == pytest.approx(length_s, abs=1e-3)
+    assert length_s is None or playback.span.to_s == pytest.approx(length_s, abs=1e-3)
     assert playback.warnings == ()
+
+
+def test_a_long_lines_charging_current_and_voltage_are_found(recordings):
+    ends = {"local": ["1", "2", "3"], "remote": ["5", "6", "7"]}
+    playback = load_playback(recordings / "275kv-pole-open.cfg", **ends, base_amps=1200)
+    assert playback.opening.shunt_pu == pytest.approx(0.052, abs=0.001)
+    assert playback.base_volts == pytest.approx(275e3 / 3**0.5, rel=0.07)
+    assert playback.voltage_terminals == (0,)
 
 
 def test_the_sum_of_the_ends_is_the_sum_that_the_relay_recorded(recordings):

@@ -5,6 +5,8 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from tieline_sim.plant.line import WAVEFORM_STEP_S
+from tieline_sim.recordings.curve import Curve
 from tieline_sim.recordings.traces import Stretch, Trace, shared_spans
 from tieline_sim.recordings.waveform import Waveform
 
@@ -34,10 +36,50 @@ def test_a_20_pu_fault_does_not_ring_ahead_of_itself(late, shape):
     assert abs(np.fft.fft(cycle)[1]) * np.sqrt(2) / 64 < 0.0312
 
 
-def test_what_would_alias_onto_the_fundamental_is_filtered_out():
-    t_s, between_s = np.arange(0, 0.2, 1 / 25_600), np.arange(0.01, 0.19, 1 / 3200)
-    wave = waveform(t_s, load(t_s, 1) + load(t_s, 1, hz=63 * 50))
-    assert np.abs(wave(between_s) - load(between_s, 1)).max() < 0.005
+def test_a_high_harmonic_is_left_for_the_terminals_own_filter():
+    def pu(t_s):
+        return load(t_s, 1) + load(t_s, 0.1, hz=63 * 50)
+
+    t_s, between_s = np.arange(0, 0.2, 1 / 25_600), np.arange(0.01, 0.19, 1 / 3201)
+    assert np.abs(waveform(t_s, pu(t_s))(between_s) - pu(between_s)).max() < 0.005
+
+
+def test_what_the_simulators_own_step_would_alias_is_averaged_out():
+    t_s, asked_s = np.arange(0, 0.06, 1e-6), np.arange(0.01, 0.05, WAVEFORM_STEP_S)
+    wave = waveform(t_s, load(t_s, 1) + load(t_s, 1, hz=50_050))
+    assert np.abs(wave(asked_s) - load(asked_s, 1)).max() < 0.005
+
+
+@pytest.mark.parametrize("apart_s", [2e-10, 1e-7, 1e-5, 2e-4])
+@pytest.mark.parametrize("rate_hz", [500, 4000])
+def test_two_samples_close_together_add_no_more_than_they_disagree_by(apart_s, rate_hz):
+    t_s = np.sort(np.append(np.arange(0, 0.2, 1 / rate_hz), 0.1 + apart_s))
+    between_s = np.linspace(0.05, 0.15, 5001)
+    wave = waveform(t_s, load(t_s, 1) + 0.01 * (t_s == 0.1 + apart_s))
+    assert np.abs(wave(between_s) - load(between_s, 1)).max() < 0.011
+
+
+@pytest.mark.parametrize("rate_hz", [400, 1000, 4000])
+def test_a_step_neither_rings_nor_overshoots(rate_hz):
+    t_s, between_s = np.arange(0, 0.2, 1 / rate_hz), np.linspace(0.05, 0.15, 5001)
+    pu = waveform(t_s, [20.0 * (t_s > 0.1001)])(between_s)[0]
+    assert (pu.min(), pu.max()) == pytest.approx((0, 20), abs=1e-9)
+
+
+def test_noise_is_not_magnified_across_missing_samples():
+    t_s, hole_s = np.r_[0:2000, 2100:4000] / 20_000, np.linspace(0.1, 0.105, 99)
+    noise = np.random.default_rng(0).normal(0, 0.02, (3, len(t_s)))
+    assert np.abs(waveform(t_s, load(t_s, 1) + noise)(hole_s) - load(hole_s, 1)).max() < 0.08
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(st.lists(st.tuples(st.floats(-10, -2.3), st.floats(-1, 1)), min_size=12, max_size=40))
+def test_any_samples_at_any_times_stay_near_their_own_range(rows):
+    t_s = np.cumsum([5e-3] * 3 + [10**exponent for exponent, _ in rows])
+    pu = Curve(t_s, np.array([0, 0, 0] + [value for _, value in rows]))(
+        np.linspace(0, t_s[-1], 999)
+    )
+    assert np.abs(pu).max() < 2
 
 
 @settings(derandomize=True, deadline=None, max_examples=25)

@@ -17,13 +17,13 @@ from numpy.typing import NDArray
 from tieline_gateware.errors import BadInput
 
 from ...textfiles import decode, lines_of
-from ..markers import without_markers, without_minus_ones
+from ..markers import without_lowest, without_markers, without_minus_ones
 from ..recording import MAX_SAMPLES, Floats
-from .config import BINARY_TYPES
+from .config import BINARY_TYPES, fields_of
 
 _NO_STAMP = 0xFFFF_FFFF
 #: A row begins with its sample number, though that may be empty. Other lines are padding.
-_TEXT_ROW = re.compile(r"[\s,+-]*\d")
+_TEXT_ROW = re.compile(r'[\s,;"+-]*\d')
 _PADDING = (b"\x1a", b"\0")
 
 
@@ -57,15 +57,29 @@ def parse_rows(path: Path, content: bytes, config: Cfg) -> Rows:
 
 def channel_values(rows: Rows, config: Cfg, index: int) -> Floats:
     """One channel in its own unit, with NaN where a value is missing."""
-    raw = rows.analog[:, index]
+    raw, channel = rows.analog[:, index], config.analog_channels[index]
     with np.errstate(invalid="ignore", over="ignore"):
         counts = raw.astype(np.float64)
-        if config.ft == "BINARY" and config.rev_year == "1991":
-            counts = without_minus_ones(counts)
-        elif raw.dtype.kind == "i":
-            counts[raw == np.iinfo(raw.dtype).min] = np.nan
-        channel = config.analog_channels[index]
-        return channel.a * without_markers(counts) + channel.b
+        if raw.dtype.kind == "i":
+            lowest = np.iinfo(raw.dtype).min
+            if _is_unsigned(counts, lowest, channel.cmin >= 0 and channel.cmax >= -lowest):
+                return channel.a * (counts % (-2 * lowest)) + channel.b
+            if config.ft == "BINARY" and config.rev_year == "1991":
+                counts = without_minus_ones(counts)
+            else:
+                counts = without_lowest(counts, lowest, channel.cmin)
+        counts = without_markers(counts, (channel.cmin, channel.cmax), config.ft == "ASCII")
+        return channel.a * counts + channel.b
+
+
+def _is_unsigned(counts: Floats, lowest: int, declared: bool) -> bool:
+    """Read the wrong way, a wave leaps across the whole range. Failing that, the header decides."""
+    counts = counts[counts != lowest]
+    signed, unsigned = (
+        int(np.count_nonzero(np.abs(np.diff(reading)) > -1.5 * lowest))
+        for reading in (counts, counts % (-2 * lowest))
+    )
+    return declared if signed == unsigned else signed > unsigned and (declared or not unsigned)
 
 
 def _binary_rows(path: Path, content: bytes, config: Cfg) -> Rows:
@@ -94,7 +108,7 @@ def _text_rows(path: Path, content: bytes, config: Cfg) -> Rows:
     for number, line in enumerate(lines_of(decode(content)), 1):
         if not _TEXT_ROW.match(line):
             continue
-        fields = line.split(",", width)[:width]
+        fields = fields_of(line, width)[:width]
         if cut_short:
             raise cut_short
         if len(fields) < width:
@@ -114,6 +128,6 @@ def _text_rows(path: Path, content: bytes, config: Cfg) -> Rows:
 
 def _number_or_nan(field: str) -> float:
     try:
-        return float(field.strip("\x1a\0"))
+        return float(field.strip('\x1a\0" ').upper().replace("D", "E"))
     except ValueError:
         return math.nan

@@ -12,7 +12,7 @@ from scipy.ndimage import median_filter
 
 from tieline_gateware.errors import BadInput
 
-from ..recording import Floats, evened
+from ..recording import Floats, rising
 from .data import Rows
 
 #: Stamps are compared with the rates over this many rows, so that coarse ones average out.
@@ -36,7 +36,7 @@ def sample_times(path: Path, rows: Rows, config: Cfg, warnings: list[str]) -> Fl
     stamps_s[np.abs(stamps_s) > _LATEST_S] = np.nan
     stamped = not np.isnan(stamps_s).any() and np.all(np.diff(stamps_s) > 0)
     if not rates.all() or (config.timestamp_critical and stamped):
-        return _from_stamps(path, stamps_s)
+        return _from_stamps(path, stamps_s, warnings)
 
     index = _sample_index(rows.numbers[:count], ends[-1])
     knots = np.append(0, ends - 1)
@@ -65,7 +65,7 @@ def _sample_index(numbers: Floats, declared: float) -> Floats:
     return np.arange(len(numbers), dtype=np.float64)
 
 
-def _from_stamps(path: Path, stamps_s: Floats) -> Floats:
+def _from_stamps(path: Path, stamps_s: Floats, warnings: list[str]) -> Floats:
     known = np.flatnonzero(~np.isnan(stamps_s))
     if len(known) < 2 or not np.ptp(stamps_s[known]):
         raise BadInput(f"{path} has neither a sample rate nor time stamps")
@@ -73,11 +73,11 @@ def _from_stamps(path: Path, stamps_s: Floats) -> Floats:
     t_s = np.interp(rows, known, stamps_s[known])
     if known[0]:
         t_s[: known[0]] -= (known[0] - rows[: known[0]]) * (t_s[known[0] + 1] - t_s[known[0]])
-    if (stuck := np.flatnonzero(np.diff(t_s) <= 0)).size:
+    if (stuck := np.flatnonzero(np.diff(t_s) < 0)).size:
         raise BadInput(
             f"{path} has no sample rate, and its time stamps do not rise at sample {stuck[0] + 2}"
         )
-    return evened(t_s - t_s[0])
+    return rising(path, t_s - t_s[0], warnings)
 
 
 def _hidden_time(path: Path, t_s: Floats, stamps_s: Floats, warnings: list[str]) -> Floats:

@@ -88,6 +88,20 @@ def test_names_in_any_encoding_beside_a_header_in_another(cfg, encoding, name):
         (rb"ASCII\r\n1\r\n", b"ASCII\r\n0\r\n\x1a\x1a\x1a"),
         (rb"\r\n", b"\r\n\r\n"),
         (rb"\r\n", b",\n"),
+        (rb"\A", b"\r\n"),
+        (rb"\A[^\n]*\n", b""),
+        (rb"4,3A,1D", b"3A,1D"),
+        (rb"4,3A,1D", b"4,1D,3A"),
+        (rb"4,3A,1D", b"9,3A,1D"),
+        (rb"-32767,32767,100,5,P", b"-inf,inf,nan,n/a,Primary"),
+        (rb"0\.1,0,0", b"1.0D-01,0,-"),
+        (rb"IB,,,A", b'"IB","","","A"'),
+        (rb"IB,,,A", b"IB,,north, 2,A"),
+        (rb"\n50\r", b"\n50 Hz\r"),
+        (rb"\n50\r", b"\n50,00\r"),
+        (rb"\n50\r", b"\nnan\r"),
+        (rb"09/08/2019,15:51:00.000000", b"2019-08-09 15:51:00"),
+        (rb"ASCII\r\n1", b"Ascii;\r\n1,000"),
     ],
 )
 def test_a_bent_configuration_reads_as_a_clean_one(cfg, pattern, replacement):
@@ -122,7 +136,7 @@ def test_more_or_fewer_rows_than_declared(cfg, kind, held):
         ("1999", "ASCII", " 99999.0"),
         ("1999", "ASCII", -32768),
         ("1999", "BINARY", -32768),
-        ("1999", "BINARY", 32767),
+        ("1999", "BINARY32", 2**31 - 1),
         ("2013", "ASCII", ""),
         ("2013", "BINARY32", -(2**31)),
         ("2013", "FLOAT32", -3.4028234e38),
@@ -164,6 +178,13 @@ def test_a_value_that_only_looks_like_a_marker_is_kept(cfg, kind, counts):
         (".cfg", rb"1600,480", b"1600,4000000000", "over the limit of 50,000,000"),
         (".cfg", rb"1600,480", b"-1600,480", "negative"),
         (".cfg", rb"A,0\.1", b"A,lots", "line 3: the multiplier is 'lots'"),
+        (".cfg", rb"A,0\.1", b"A,inf", "line 3: the multiplier is 'inf'"),
+        (".cfg", rb"A,0\.1", b"A,0,1", "line 3 has too many fields.*decimal comma"),
+        (".cfg", rb"A,0\.1,0", b"A,0,1,0,0", "line 3 has too many fields.*decimal comma"),
+        (".cfg", rb"A,0\.1", b",0,1", "line 3 has too many fields.*decimal comma"),
+        (".cfg", rb"0\.1([^\n]*),100,5,P", rb"0,1\1", "line 3 has too many fields"),
+        (".cfg", rb"0\.1,0([^\n]*),100,5,P", rb"0,1,0,0\1", "line 3 has too many fields"),
+        (".cfg", rb"1600,480", b"1600,0,480", "line 9 has too many fields"),
         (".cfg", rb"3,IC.*", b"", "ends before its 4 channels"),
         (".cfg", rb"ASCII", b"MORSE", "data file's type"),
         (".cfg", rb"ASCII", b"BINARY", "does not fit its configuration"),
@@ -174,7 +195,67 @@ def test_a_value_that_only_looks_like_a_marker_is_kept(cfg, kind, counts):
 def test_a_broken_file_is_refused_with_its_cause(cfg, suffix, pattern, replacement, cause):
     edit(write_comtrade(cfg).with_suffix(suffix), pattern, replacement)
     with pytest.raises(BadInput, match=cause):
-        read_recording(cfg)
+        load_playback(cfg)
+
+
+@pytest.mark.parametrize("separator", [";", "\t"])
+def test_files_that_a_spreadsheet_saved_again(cfg, separator):
+    for path in (write_comtrade(cfg), cfg.with_suffix(".dat")):
+        path.write_text(path.read_text().replace(",", separator).replace(".", ","))
+    assert_clean(cfg)
+
+
+@pytest.mark.parametrize("flaw", [b"inf", b"lots", b"0,1"])
+def test_a_flaw_in_a_channel_that_is_not_used_does_no_harm(cfg, flaw):
+    counts = counts_of(load(T_S))[[0, 1, 2, 0]]
+    write_comtrade(cfg, counts, names=["IA", "IB", "IC", "spare"])
+    edit(cfg, rb"(spare,,,A,)0\.1", rb"\g<1>" + flaw)
+    assert load_playback(cfg).warnings == ()
+
+
+@pytest.mark.parametrize("kind", ["ASCII", "BINARY"])
+def test_a_lone_peak_at_the_top_of_the_declared_range_is_kept(cfg, kind):
+    counts = counts_of(load(T_S))
+    counts[0, 100] = 32767
+    assert read_recording(write_comtrade(cfg, counts, kind=kind)).channels[0].read()[100] > 3276
+
+
+@pytest.mark.parametrize("declared", [b"0,65535", b"-32767,32767"])
+@pytest.mark.parametrize("revision", ["1991", "1999"])
+def test_unsigned_samples(cfg, declared, revision):
+    counts = counts_of(load(T_S))
+    counts[0, 6] = 0  # mid-scale, which is the marker of a signed file
+    write_comtrade(cfg, (counts + 2**15).astype(np.int16), kind="BINARY", revision=revision)
+    edit(cfg, rb"0\.1,0,0,-32767,32767", b"0.1,-3276.8,0," + declared)
+    values = [channel.read() for channel in read_recording(cfg).channels]
+    assert np.abs(values - counts / 10).max() < 1e-9
+
+
+def test_signed_samples_under_an_unsigned_range_stay_signed(cfg):
+    edit(write_comtrade(cfg, kind="BINARY"), rb"-32767,32767", b"0,65535")
+    assert_clean(cfg)
+
+
+@pytest.mark.parametrize("kind", ["ASCII", "BINARY"])
+@pytest.mark.parametrize(
+    ("pattern", "replacement"),
+    [
+        (rb"--- file type: ", b"---File Type:"),
+        (rb"--- file type: ", b"-- filetype = "),
+        (rb"--- file type: ", "— file_type :\t".encode()),
+        (rb" ---\r\n", b"\r\n"),
+        (rb" ---\r\n", b" -----  \r\n\r\n"),
+        (rb"DAT \w+: \d+", b"dat"),
+        (rb"\A[^\n]*\n", b""),
+        (rb"\A", b"\xef\xbb\xbf\r\n"),
+        (rb"HDR ---\r\n", b"HDR ---\r\nThe file type: dat is below\r\n"),
+        (rb"\Z", b"--- file type: INF ---\r\n1,2,3,4,5,6\r\n"),
+    ],
+)
+def test_bent_headings_in_a_combined_file(tmp_path, kind, pattern, replacement):
+    path = write_comtrade(tmp_path / "event.cff", kind=kind)
+    edit(path, pattern, replacement)
+    assert assert_clean(path).warnings == ()
 
 
 def test_a_missing_companion_is_named(cfg):

@@ -72,6 +72,12 @@ def test_a_gap_that_the_rate_hides_is_followed_and_told(read, gap_ms):
     assert f"gap of {gap_ms} ms at 0.1000 s" in recording.warnings[0]
 
 
+def test_stamps_alone_that_are_too_coarse_to_differ_are_evened(read):
+    recording = read(stamps=STAMPS // 1000, time_multiplier=1000, rates=())
+    assert recording.t_s == pytest.approx(T_S, abs=2e-5)
+    assert "rounded to 1 ms" in recording.warnings[0]
+
+
 def test_sample_numbers_show_lost_rows(read):
     kept = np.delete(np.arange(480), [100, 101])
     recording = read(t_s=T_S[kept], numbers=kept + 1, stamps=[""] * 478, rates=[(RATE_HZ, 480)])
