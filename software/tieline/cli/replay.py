@@ -6,18 +6,32 @@ from typing import Annotated
 
 import typer
 
+from tieline_gateware.errors import BadInput
 from tieline_gateware.wire.frames import FAST_BIT_RATE
-from tieline_sim.recordings.playback import load_playback
-from tieline_sim.replay import plan_replay
 from tieline_sim.scenario import DERIVED_SETTINGS
 
 from ..host.settings import load_settings
-from .common import DEFAULT_OUT, JsonOption, OutOption, number_pair, warn
-from .run import simulate_and_report
+from ..replays import Options, folder_summary, records_in, replay_all, write_replay
+from ..report.folder import write_verdicts
+from .common import (
+    DEFAULT_OUT,
+    EngineOption,
+    JsonOption,
+    OutOption,
+    console,
+    number_pair,
+    prepare_folder,
+    print_json,
+    progress,
+    warn,
+)
+from .run import _print_summary
 
 
 def replay(
-    file: Annotated[Path, typer.Argument(help="COMTRADE (.cfg, .dat or .cff) or CSV.")],
+    file: Annotated[
+        Path, typer.Argument(help="COMTRADE (.cfg, .dat or .cff), CSV, or a folder of them.")
+    ],
     file2: Annotated[Path | None, typer.Argument(help="The far end's own recording.")] = None,
     local: Annotated[
         str | None,
@@ -51,38 +65,102 @@ def replay(
     ] = None,
     as_json: JsonOption = False,
     out: OutOption = DEFAULT_OUT,
+    local_volts: Annotated[
+        str | None, typer.Option(metavar="A,B,C", help="This end's voltages, chosen likewise.")
+    ] = None,
+    remote_volts: Annotated[
+        str | None, typer.Option(metavar="A,B,C", help="The far end's voltages.")
+    ] = None,
+    base_volts: Annotated[
+        float | None,
+        typer.Option(help="1 pu, rms to ground, in the file's volts. Default: as recorded."),
+    ] = None,
+    no_volts: Annotated[bool, typer.Option("--no-volts", help="Replay currents only.")] = False,
+    engine: EngineOption = "rtl",
+    jobs: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Processes, for a folder. Default: one a core."),
+    ] = None,
 ) -> None:
-    """Play a fault recording through two simulated terminals."""
+    """Play a fault recording, or a folder of them, through two simulated terminals."""
     chosen = load_settings(settings) if settings else {}
     # A file saved from a board also says which end that board is, and how it is linked.
     for name in (*DERIVED_SETTINGS, "link_route"):
         chosen.pop(name, None)
     if nominal_hz is not None:
         chosen["nominal_hz"] = nominal_hz
-    delays_ms = number_pair("--delay-ms", delay_ms)
-    playback = load_playback(
-        file,
-        file2,
-        local=None if local is None else local.split(","),
-        remote=None if remote is None else remote.split(","),
-        invert_remote=invert_remote,
-        base_amps=base_amps,
-        shift_ms=shift_ms,
-        window_s=None if window is None else number_pair("--window", window),
+    options = Options(
+        playback={
+            "local": _names(local),
+            "remote": _names(remote),
+            "invert_remote": invert_remote,
+            "base_amps": base_amps,
+            "shift_ms": shift_ms,
+            "window_s": None if window is None else number_pair("--window", window),
+            "local_volts": _names(local_volts),
+            "remote_volts": _names(remote_volts),
+            "base_volts": base_volts,
+            "voltages": not no_volts,
+        },
+        settings=chosen,
+        delay_ms=number_pair("--delay-ms", delay_ms),
+        bit_rate=bit_rate,
+        engine=engine,
     )
-    plan = plan_replay(playback, settings=chosen, delay_ms=delays_ms, bit_rate=bit_rate)
+    if not file.is_dir():
+        _replay_file(file, file2, options, out, as_json)
+    elif file2:
+        raise BadInput(f"{file} is a folder, whose records are replayed singly; leave out {file2}")
+    else:
+        _replay_folder(file, options, jobs, out, as_json)
+
+
+def _names(option: str | None) -> list[str] | None:
+    return None if option is None else option.split(",")
+
+
+def _replay_file(
+    file: Path, file2: Path | None, options: Options, out: Path, as_json: bool
+) -> None:
+    plan = options.plan(file, file2)
     print(*plan.notes, sep="\n", file=sys.stderr)
-    for warning in playback.warnings:
+    for warning in plan.warnings:
         warn(warning)
-    result = simulate_and_report(
-        plan.scenario,
-        title=f"Replay of {file.name}",
-        out=out,
-        as_json=as_json,
-        source=playback,
-        begin_s=plan.begin_s,
-        notes=[*plan.notes, *(f"Warning: {warning}." for warning in playback.warnings)],
-        extra={"replay": plan.summary()},
-    )
+    prepare_folder(out)
+    with progress("Simulating (the first run compiles)", plan.scenario.duration_s) as done:
+        result = plan.run(engine=options.engine, progress=done)
+    summary = write_replay(plan, result, file.name, out)
+    if as_json:
+        print_json(summary)
+    else:
+        _print_summary(result, out)
     for warning in plan.warnings_about(result):
         warn(warning)
+
+
+def _replay_folder(
+    folder: Path, options: Options, jobs: int | None, out: Path, as_json: bool
+) -> None:
+    records = records_in(folder, out)
+    options.check()
+    prepare_folder(out)
+    verdicts = []
+    with progress(f"Replaying {len(records)} records", len(records)) as done:
+        for verdict in replay_all(folder, records, options, out, jobs):
+            verdicts.append(verdict)
+            done(len(verdicts))
+    summary = folder_summary(verdicts, options)
+    page = write_verdicts(verdicts, summary, folder.resolve().name, out)
+
+    for verdict in verdicts:
+        if verdict.refusal:
+            warn(f"{verdict.file} was refused: {verdict.refusal}")
+    if as_json:
+        print_json(summary)
+    else:
+        width = max(len(verdict.file) for verdict in verdicts)
+        for verdict in verdicts:
+            console.print(f"{verdict.file:{width}}  {verdict.in_words}", soft_wrap=True)
+        console.print(f"\nReport: {page}", soft_wrap=True)
+    if all(verdict.refusal for verdict in verdicts):
+        raise BadInput(f"no record in {folder} could be replayed")

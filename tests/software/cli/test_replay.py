@@ -1,5 +1,7 @@
 import csv
 import json
+import re
+from urllib.parse import unquote
 
 import numpy as np
 import pytest
@@ -21,8 +23,9 @@ BOTH_ENDS = ["--local", "1,2,3", "--remote", "4,5,6", "--base-amps", "100"]
 
 @pytest.fixture
 def replay(tmp_path, capsys):
-    def replay(*arguments):
-        status = main(["replay", *map(str, arguments), "--json", "--out", str(tmp_path / "out")])
+    def replay(*arguments, engine="fast"):
+        options = ["--json", "--engine", engine, "--out", tmp_path / "out"]
+        status = main(["replay", *map(str, [*arguments, *options])])
         printed = capsys.readouterr()
         return status, json.loads(printed.out or "null"), printed.err
 
@@ -32,9 +35,12 @@ def replay(tmp_path, capsys):
 def test_a_through_fault_that_the_recording_ends_in(replay, tmp_path):
     names = [f"<script>=I{phase}" for phase in "ABC"]
     counts = counts_of(load(T_S, hz=49.7, order=-1) + fault(T_S, 0.27, 1000, 49.7))
-    status, result, told = replay(write_comtrade(tmp_path / "event.cfg", counts, names=names))
+    status, result, told = replay(
+        write_comtrade(tmp_path / "event.cfg", counts, names=names), engine="rtl"
+    )
 
     assert (status, result["trips"], result["alarms"]) == (0, [], [])
+    assert result["engine"] == "rtl"
     assert result["lock_s"] < 0
     assert result["sync_error_us"]["max"] <= 26
     assert (result["replay"]["nominal_hz"], result["replay"]["phase_rotation"]) == (50, "acb")
@@ -73,6 +79,60 @@ def test_an_inverted_remote_is_told_and_so_is_the_relay_not_arming(replay, tmp_p
     assert (status, result["trips"]) == (0, [])
     assert "--invert-remote" in told
     assert "not armed when the recording began (alarms: ct_polarity)" in told
+    spell = "terminal 2 was not armed from 0.0000 to 0.2994 s"
+    assert spell in told
+    assert any(spell in warning for warning in result["replay"]["warnings"])
+    assert spell in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("option", "hz"), [("--base-volts=63.5", 49.2), ("--no-volts", 50)])
+def test_an_idle_lines_terminals_follow_its_voltages(replay, tmp_path, option, hz):
+    volts = load(T_S, 63.5, 49.2)
+    names = [f"{kind}{phase}{end}" for kind in "IV" for end in "12" for phase in "ABC"]
+    path = write_csv(tmp_path / "e.csv", T_S, np.vstack([through(0 * volts), volts, volts]), names)
+    settings = tmp_path / "line.toml"
+    settings.write_text('nominal_hz = 50\nphase_rotation = "ABC"')
+    _, result, _ = replay(path, *BOTH_ENDS, "--settings", settings, option)
+    assert result["replay"]["phase_rotation"] == "abc"
+    with (tmp_path / "out/trace.csv").open() as file:
+        *_, last = csv.DictReader(file)
+    assert [float(last[f"t{k}_measured_hz"]) for k in "12"] == pytest.approx([hz] * 2, abs=0.02)
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_folder_gets_one_table_and_its_bad_files_stop_nothing(replay, tmp_path, jobs):
+    (tmp_path / "north").mkdir()
+    healthy = through(load(T_S))
+    write_comtrade(tmp_path / "north/=<b> #1.cfg", counts_of(healthy))
+    write_csv(tmp_path / "=fault.csv", T_S, healthy + np.vstack([fault(T_S, 0.1)] * 2))
+    write_csv(tmp_path / "inverted.csv", T_S, np.vstack([load(T_S)] * 2))
+    (tmp_path / "empty.csv").write_text("")
+    (tmp_path / "notes.md").write_text("no record")
+    for _ in range(3 - jobs):  # what the first run writes lies in the folder too
+        status, result, told = replay(tmp_path, *BOTH_ENDS, "--jobs", jobs)
+
+    assert status == 0
+    assert [(row["file"], row["verdict"], row["phases"]) for row in result["records"]] == [
+        ("=fault.csv", "trip", "a"),
+        ("inverted.csv", "unarmed", ""),
+        ("north/=<b> #1.cfg", "no trip", ""),
+    ]
+    assert [row["file"] for row in result["refused"]] == ["empty.csv"]
+    assert "empty.csv was refused" in told
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8").partition("<body>")[2]
+    links = re.findall(r'<a href="(.*?)"', page)
+    assert [(tmp_path / "out" / unquote(link)).is_file() for link in links] == [True] * 3
+    assert "=&lt;b&gt; #1.cfg" in page
+    assert "has no rows" in page
+    assert "\n'=fault.csv,trip,a,0.1" in (tmp_path / "out/verdicts.csv").read_text()
+
+
+def test_a_folder_with_nothing_to_replay_is_an_error(replay, tmp_path):
+    status, _, told = replay(tmp_path)
+    assert (status, "holds no COMTRADE or CSV" in told) == (2, True)
+    (tmp_path / "empty.csv").write_text("")
+    status, result, _ = replay(tmp_path)
+    assert (status, result["records"], len(result["refused"])) == (2, [], 1)
 
 
 @pytest.mark.parametrize(
@@ -84,6 +144,8 @@ def test_an_inverted_remote_is_told_and_so_is_the_relay_not_arming(replay, tmp_p
         ([*BOTH_ENDS, "--window", "nan,1"], "--window"),
         ([*BOTH_ENDS, "--shift-ms", "inf"], "--shift-ms"),
         ([*BOTH_ENDS, "--delay-ms", "-1,5"], "delay_ms"),
+        ([*BOTH_ENDS, "--base-volts", "100"], "no voltages were found"),
+        ([*BOTH_ENDS, "--local-volts", "VA,VB,VC"], "--local-volts"),
         ([*BOTH_ENDS, "--bit-rate", "9600"], "bit_rate"),
         ([*BOTH_ENDS, "--nominal-hz", "55"], "nominal_hz"),
         ([*BOTH_ENDS, "--settings", "absent.toml"], "absent.toml"),
