@@ -24,9 +24,8 @@ _CUBIC_STEP_S = 1.7e-3
 #: their distance from it.
 _CLOSEST_SHARE = 1 / 3
 _GRADING = 0.5
-#: Beside its zero, a sine bends up to 7/3 as much as the samples on that side show. Harmonics with
-#: five samples to a period add as much again.
-_BEND_MARGIN = 5.0
+#: A wave with harmonics may bend this much more within a step than the samples beside it show.
+_BEND_MARGIN = 3.0
 #: Over the longest step that holds a waveform, a sine bulges by this share of its swing.
 _MOST_BULGE = 0.33
 
@@ -89,11 +88,11 @@ def _well_apart(t_s: Floats) -> NDArray[np.intp]:
 
 def _most_bends(t_s: Floats, pu: Floats) -> Floats:
     """For each step, the second derivative that the samples on both sides of it bear out."""
-    if len(t_s) < 4:
+    if len(t_s) < 5:
         return np.zeros(len(t_s) - 1)
     bends = np.abs(2 * np.diff(np.diff(pu) / np.diff(t_s)) / (t_s[2:] - t_s[:-2]))
-    # A sine has no bend at its zero, so each side has two samples to show one.
-    sides = np.pad(np.maximum(bends[:-1], bends[1:]), 2, mode="reflect")
+    # A wave has no bend at its zero, nor where a harmonic's cancels it: each side has three tries.
+    sides = np.pad(np.maximum.reduce([bends[:-2], bends[1:-1], bends[2:]]), 3, mode="reflect")
     swing_pu = (maximum_filter1d(pu, 6) - minimum_filter1d(pu, 6))[1:]
     by_swing = 8 * _MOST_BULGE * swing_pu / np.diff(t_s) ** 2
-    return np.minimum(_BEND_MARGIN * np.minimum(sides[:-2], sides[2:]), by_swing)
+    return np.minimum(_BEND_MARGIN * np.minimum(sides[:-3], sides[3:]), by_swing)
