@@ -1,4 +1,4 @@
-"""Setting up the PHY, through the standard registers of IEEE 802.3 clause 22."""
+"""Setting up the PHY, a KSZ9031, through the registers of IEEE 802.3 clause 22."""
 
 from typing import Any
 
@@ -13,8 +13,17 @@ PHY_PINS = wiring.Signature({"reset": Out(1, init=1), "mdc": Out(1), "mdio": Out
 RESET_S = 12e-3
 WAKE_S = 1e-3
 
+
+def _extended(device: int, register: int, value: int) -> tuple[tuple[int, int], ...]:
+    """The four writes that reach a register of an MMD, through registers 13 and 14."""
+    return (13, device), (14, register), (13, 0x4000 | device), (14, value)
+
+
 #: Register and value, in the order of writing.
 WRITES = (
+    # Link pulses every 16 ms. At the KSZ9031's own 8 ms, some partners link only now and then.
+    *_extended(0, 4, 0x0006),
+    *_extended(0, 3, 0x1A80),
     (9, 0x0000),  # advertise nothing at 1000 Mbit/s
     (4, 0x0101),  # advertise 100 Mbit/s full duplex alone
     (0, 0x1200),  # negotiate again
@@ -29,7 +38,7 @@ class PhySetup(wiring.Component):
     """Resets the PHY, then makes it negotiate 100 Mbit/s full duplex or nothing.
 
     A PHY's address depends on the board's straps, so each write goes to all 32. Nothing is read,
-    and MDIO is a plain output. MDC runs at 1.6 MHz, and all is done 17 ms after reset.
+    and MDIO is a plain output. MDC runs at 1.6 MHz, and all is done 28 ms after reset.
     """
 
     def __init__(self) -> None:

@@ -26,7 +26,7 @@ SYNC_SOCKET = replace(BOARD, port=SYNC_UDP_PORT)
 SEND_US = 140
 CLOCK_US = 0.04
 
-bench = cocotb.test(timeout_time=20, timeout_unit="ms")
+bench = cocotb.test(timeout_time=40, timeout_unit="ms")
 
 
 async def _sent_after(rig: Rig, socket: Any, frame: bytes = FRAME) -> list[bytes]:
@@ -57,7 +57,9 @@ async def the_phy_is_reset_and_told_to_negotiate_100_mbit_full_duplex(dut: Any) 
         writes[int(frame[36:41], 2)].append((int(frame[41:46], 2), int(frame[48:], 2)))
     only_100_full_duplex, enable_and_restart = 1 << 8 | 1, 1 << 12 | 1 << 9
     for written in writes.values():
-        assert written == [(9, 0), (4, only_100_full_duplex), (0, enable_and_restart)]
+        assert written[:4] == [(0xD, 0), (0xE, 4), (0xD, 0x4000), (0xE, 6)]  # link-pulse timing
+        assert written[4:8] == [(0xD, 0), (0xE, 3), (0xD, 0x4000), (0xE, 0x1A80)]
+        assert written[8:] == [(9, 0), (4, only_100_full_duplex), (0, enable_and_restart)]
 
 
 @bench
