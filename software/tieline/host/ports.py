@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import re
 import select
 import socket
 from typing import Protocol
@@ -16,6 +17,10 @@ from tieline_gateware.wire.protocol import HOST_BIT_RATE, HOST_UDP_PORT, SYNC_UD
 POLL_S = 0.05
 _WRITE_TIMEOUT_S = 1.0
 _CHUNK_BYTES = 4096
+
+#: A pseudo-terminal has no bit rate, and macOS refuses to give one any but a standard rate.
+_PSEUDO_TERMINAL = re.compile(r"/dev/(pts/|ttys)\d+")
+_STANDARD_BIT_RATE = 38400
 
 
 class Port(Protocol):
@@ -50,8 +55,10 @@ class SerialPort:
         if name.lower().startswith("socket://"):
             _host_and_port(name, default_port=None)
         try:
+            is_pseudo = _PSEUDO_TERMINAL.fullmatch(os.path.realpath(name))
+            bit_rate = _STANDARD_BIT_RATE if is_pseudo else HOST_BIT_RATE
             self._serial = serial.serial_for_url(
-                name, HOST_BIT_RATE, timeout=POLL_S, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
+                name, bit_rate, timeout=POLL_S, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
             )
             self._serial.reset_input_buffer()
         except ValueError as error:
