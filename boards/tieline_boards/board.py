@@ -1,7 +1,7 @@
 """What the build must know about a board."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from amaranth.build import Attrs, Platform
@@ -52,7 +52,11 @@ ECP5 = Family(
 
 @dataclass(frozen=True)
 class Board:
-    """A board, the terminal that it carries, and the design that joins the two."""
+    """A board, the terminal that it carries, and the design that joins the two.
+
+    `devices` are the FPGAs that it is sold with: each one's platform, or why the design does not
+    fit. `bridges` gives openFPGALoader's name for each revision, by the ID of its USB bridge.
+    """
 
     name: str
     family: Family
@@ -60,6 +64,23 @@ class Board:
     config: Config
     top: Callable[[Config], Elaboratable]
     loader_name: str  # openFPGALoader's name for the board
+    devices: Mapping[str, Callable[[], Platform] | str] = field(default_factory=dict)
+    bridges: Mapping[str, str] = field(default_factory=dict)
+    usb_label: str = ""  # a pattern for what its bridge calls itself, if not `name`
+
+    @property
+    def device(self) -> str | None:
+        """Which of `devices` this is."""
+        return next((name for name, made in self.devices.items() if made is self.platform), None)
+
+    def with_device(self, device: str) -> Self:
+        """This board, with another size of FPGA. Raises `BadInput` unless the design fits it."""
+        platform = self.devices.get(device.lower())
+        if callable(platform):
+            return replace(self, platform=platform)
+        cause = platform or f"the {self.name} is not sold with {device!r}"
+        fitting = (name for name, made in self.devices.items() if callable(made))
+        raise BadInput(f"{cause}; choose from {', '.join(fitting)}")
 
     def configured(self, settings: Mapping[str, Any], clock_only: bool = False) -> Self:
         """This board, to power up with these settings. Raises `BadInput` if it could not work."""

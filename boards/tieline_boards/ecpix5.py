@@ -1,4 +1,4 @@
-"""The ECPIX-5: an ECP5 45F at 25 MHz with Ethernet, for a line with two or three ends."""
+"""The ECPIX-5: an ECP5 at 25 MHz with Ethernet, for a line with two or three ends."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from amaranth.hdl import (
     Signal,
 )
 from amaranth.lib import cdc, io, wiring
-from amaranth_boards.ecpix5 import ECPIX545Platform
+from amaranth_boards.ecpix5 import ECPIX545Platform, ECPIX585Platform
 
 from tieline_gateware.ethernet.mac import CLOCK_HZ
 from tieline_gateware.network_terminal import EthernetTerminal
@@ -24,13 +24,17 @@ from . import pads
 from .board import ECP5, Board
 
 HEADER_PINS = pads.pmod_pins(links=2) | {"unlock": "pmod_2:1"}
-BUTTON_PIN = "AB1"
 
-#: For each RGB LED, what its colours show.
+#: LiteX has the reset button on N5, and amaranth-boards on AB1. Both hold a design in reset while
+#: their pin is low, so both pins rest high, and either may stand for the button.
+BUTTON_PINS = {"button_n5": "N5", "button_ab1": "AB1"}
+
+#: For each RGB LED, what its colours show. The same two number the LEDs from opposite ends, so
+#: each meaning has a colour of its own.
 LEDS = (
     {"g": "locked", "b": "testing"},
-    {"g": "armed"},
-    {"r": "alarm"},
+    {"r": "armed", "g": "armed", "b": "armed"},
+    {"r": "alarm", "g": "alarm"},
     {"r": "target"},
 )
 
@@ -53,7 +57,7 @@ class Top(Elaboratable):
 
         switches = [
             pads.request(platform, name, PinsN(pin, dir="i"), ECP5.pulled_up_pad)
-            for name, pin in (("button", BUTTON_PIN), ("unlock", HEADER_PINS["unlock"]))
+            for name, pin in (BUTTON_PINS | {"unlock": HEADER_PINS["unlock"]}).items()
         ]
         held = Cat(pads.sense(m, switch) for switch in switches).any()
         m.submodules.unlock = cdc.FFSynchronizer(held, terminal.unlock)
@@ -115,5 +119,13 @@ def _connect_phy(m: Module, platform: Any, pins: wiring.PureInterface) -> None:
 
 
 BOARD = Board(
-    "ecpix5", ECP5, ECPIX545Platform, Config(CLOCK_HZ, links=2, network=True), Top, "ecpix5"
+    "ecpix5",
+    ECP5,
+    ECPIX545Platform,
+    Config(CLOCK_HZ, links=2, network=True),
+    Top,
+    "ecpix5",
+    devices={"45f": ECPIX545Platform, "85f": ECPIX585Platform},
+    bridges={"0403:6010": "ecpix5", "0403:6011": "ecpix5_r03"},
+    usb_label="ecpix|lambdaconcept",
 )

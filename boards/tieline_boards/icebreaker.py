@@ -79,4 +79,13 @@ class Top(Elaboratable):
         return m
 
 
-BOARD = Board("icebreaker", ICE40, ICEBreakerPlatform, Config(), Top, "ice40_generic")
+BOARD = Board(
+    "icebreaker",
+    ICE40,
+    ICEBreakerPlatform,
+    Config(),
+    Top,
+    "ice40_generic",
+    devices={"up5k": ICEBreakerPlatform},
+    bridges={"0403:6010": "ice40_generic"},
+)

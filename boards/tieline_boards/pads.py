@@ -46,6 +46,13 @@ def sense(m: Module, port: io.PortLike) -> Value:
     return buffer.i
 
 
+def pull_up(m: Module, platform: Platform, name: str, pin: str, family: Family) -> None:
+    """Hold a pin weakly high, and never drive it."""
+    buffer = io.Buffer("o", request(platform, name, Pins(pin, dir="oe"), family.pulled_up_pad))
+    m.submodules += buffer
+    m.d.comb += buffer.oe.eq(0)
+
+
 def connect_terminal(
     m: Module,
     platform: Platform,

@@ -1,9 +1,9 @@
-"""The ULX3S: an ECP5 25F at 25 MHz, for a line with two or three ends."""
+"""The ULX3S: an ECP5 at 25 MHz, for a line with two or three ends."""
 
 from typing import Any
 
 from amaranth.hdl import Elaboratable, Module
-from amaranth_boards.ulx3s import ULX3S_25F_Platform
+from amaranth_boards.ulx3s import ULX3S_25F_Platform, ULX3S_45F_Platform, ULX3S_85F_Platform
 
 from tieline_gateware.pins import Config
 from tieline_gateware.terminal import Terminal
@@ -35,6 +35,10 @@ HEADER_PINS = {
 
 LEDS = ("alarm", "testing", "locked", "armed", "target_a", "target_b", "target_c")
 
+#: Left low, the ESP32's GPIO0 lets its firmware reload the FPGA. It is on L2, or from v3.1.6 on F1.
+#: The other pin is then the ESP32's enable or its GPIO22, so both are pulled up and neither driven.
+ESP32_GPIO0_PINS = ("L2", "F1")
+
 
 class Top(Elaboratable):
     """A terminal on the board's own clock."""
@@ -50,9 +54,24 @@ class Top(Elaboratable):
         for number, name in enumerate(LEDS):
             pads.drive(m, platform.request("led", number, dir="-"), shown[name])
 
-        # Left low, this pin lets the ESP32's firmware reload the FPGA.
-        pads.drive(m, platform.request("esp32", dir="-").gpio0, 1)
+        for pin in ESP32_GPIO0_PINS:
+            pads.pull_up(m, platform, f"esp32_{pin.lower()}", pin, ECP5)
         return m
 
 
-BOARD = Board("ulx3s", ECP5, ULX3S_25F_Platform, Config(clock_hz=25_000_000, links=2), Top, "ulx3s")
+BOARD = Board(
+    "ulx3s",
+    ECP5,
+    ULX3S_25F_Platform,
+    Config(clock_hz=25_000_000, links=2),
+    Top,
+    "ulx3s",
+    devices={
+        # nextpnr would place it, since it gives the 12F all of the 25F's blocks. Lattice does not.
+        "12f": "the 12F is too small: the terminal's RAM alone fills its 32 block RAMs",
+        "25f": ULX3S_25F_Platform,
+        "45f": ULX3S_45F_Platform,
+        "85f": ULX3S_85F_Platform,
+    },
+    bridges={"0403:6015": "ulx3s"},
+)

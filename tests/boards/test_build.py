@@ -7,7 +7,7 @@ import pytest
 from amaranth.hdl import Cat, Elaboratable, Module, Signal
 
 from tieline_boards import pads
-from tieline_boards.build import STEPS, build
+from tieline_boards.build import STEPS, build, prepare
 from tieline_boards.catalog import BOARDS
 from tieline_gateware.errors import CheckFailed
 
@@ -63,3 +63,18 @@ def test_a_design_that_misses_timing_leaves_its_logs_and_the_old_bitstream(tmp_p
         build(small("icebreaker", lambda a, b: a[:20] // b[:20]), tmp_path)
     assert old.read_bytes() == b"old"
     assert "Critical path" in (tmp_path / "icebreaker-timing.log").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "device", "flag"),
+    [
+        ("ulx3s", "25f", "--25k"),
+        ("ulx3s", "45f", "--45k"),
+        ("ulx3s", "85f", "--85k"),
+        ("ecpix5", "45f", "--um5g-45k"),
+        ("ecpix5", "85f", "--um5g-85k"),
+    ],
+)
+def test_each_size_is_placed_for_its_own_fpga(name, device, flag, tmp_path):
+    _, place, _ = prepare(small(name, lambda a, b: a ^ b).with_device(device), tmp_path)
+    assert flag in place

@@ -34,6 +34,10 @@ def test_the_manual_has_each_header_pin_and_every_input_is_pulled_up(module, tmp
     if module is not icebreaker:  # whose pull-ups are in its netlist
         for name in [name for name, direction, _ in rows if direction == "in" and name in expected]:
             assert re.search(rf'PORT "{name}_0__io".*PULLMODE=UP', constraints)
+    if module is ulx3s:
+        for pin in ("l2", "f1"):
+            assert re.search(rf'PORT "esp32_{pin}_0__io".*PULLMODE=UP', constraints)
     if module is ecpix5:
+        assert len(re.findall(r'PORT "button_\w+".*PULLMODE=UP', constraints)) == 2
         assert len(re.findall(r'rx_data__io\[\d\]".*PULLMODE=UP', constraints)) == 4
         assert constraints.count("eth_rgmii") == 2 * 15

@@ -9,6 +9,7 @@ import typer
 from tieline_boards import build as builder
 from tieline_boards import tools
 from tieline_boards.catalog import BOARDS, find_board
+from tieline_gateware.errors import BadInput
 
 from ..host.settings import load_settings
 from .common import (
@@ -39,27 +40,42 @@ def build(
     ] = False,
     out: OutOption = DEFAULT_OUT,
     json: JsonOption = False,
+    device: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SIZE", help="The board's FPGA: 25f, 45f or 85f. Default: the least that fits."
+        ),
+    ] = None,
+    usb: Annotated[
+        str | None,
+        typer.Option(metavar="ID", help="Which board to load: its serial number, or BUS:DEVICE."),
+    ] = None,
 ) -> None:
     """Build a bitstream for a board. It must meet timing with 20 % to spare."""
     chosen = find_board(board).configured(load_settings(settings) if settings else {}, clock_only)
+    if device is not None:
+        chosen = chosen.with_device(device)
     if program:
-        tools.find_loader()
+        tools.find_cable(chosen, usb)  # now, not after minutes of building
+    elif usb is not None:
+        raise BadInput("--usb chooses the board to load, so it needs --program")
     prepare_folder(out)
     with progress(f"Building {board}", builder.STEPS) as advance:
         built = builder.build(chosen, out, advance)
     if program:
         with progress(f"Loading {board}"):
-            tools.load(chosen, built.bitstream)
+            tools.load(chosen, built.bitstream, usb)
 
     fit = built.fit
     if json:
         datapath = {n: {"used": u, "available": a} for n, (u, a) in built.usage.items()}
+        path = str(built.bitstream.resolve())
         print_json(
-            {"bitstream": str(built.bitstream.resolve()), **asdict(fit), "datapath": datapath}
+            {"bitstream": path, "device": chosen.device, **asdict(fit), "datapath": datapath}
         )
         return
     console.print(
-        f"{built.bitstream} is {'loaded' if program else 'ready'}.\n"
+        f"{built.bitstream}, for the {chosen.device}, is {'loaded' if program else 'ready'}.\n"
         f"{fit.logic_cells:,} of {fit.logic_cells_available:,} logic cells, "
         f"{fit.multipliers} multipliers, {fit.block_rams} block RAMs.\n"
         f"It runs at {fit.clock_mhz:g} MHz and could reach {fit.fmax_mhz:g} MHz.",

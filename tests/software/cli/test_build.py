@@ -40,12 +40,14 @@ def test_json_names_the_bitstream_and_its_fit(configs, tmp_path, capsys):
     assert configs[0].settings == {"terminal_id": 2}
     assert json.loads(capsys.readouterr().out) == {
         "bitstream": str(tmp_path / "out" / "board.bin"),
+        "device": "up5k",
         "logic_cells": 3000,
         "logic_cells_available": 5280,
         "multipliers": 8,
         "block_rams": 26,
         "clock_mhz": 12.0,
         "fmax_mhz": 16.5,
+        "datapath": {},
     }
 
 
@@ -59,6 +61,10 @@ def test_json_names_the_bitstream_and_its_fit(configs, tmp_path, capsys):
         (["ecpix5"], "terminal_id = 3", "the line has 2 terminals"),
         (["icebreaker"], 'link_route = "network"', "cannot have link_route = 'network'"),
         (["ecpix5", "--clock-only"], "slope1 = 0.3", "no network port"),
+        (["ulx3s", "--device", "12f"], "slope1 = 0.3", "32 block RAMs"),
+        (["ecpix5", "--device", "25f"], "slope1 = 0.3", "choose from 45f, 85f"),
+        (["icebreaker", "--device", "85f"], "slope1 = 0.3", "not sold with '85f'"),
+        (["icebreaker", "--usb", "1:4"], "slope1 = 0.3", "needs --program"),
         (["icebreaker", "--out", "end.toml"], "slope1 = 0.3", "cannot make the folder"),
     ],
 )
@@ -72,7 +78,7 @@ def test_bad_input_is_refused_before_building(
 
 
 def test_a_timing_miss_is_a_failed_check_and_loads_nothing(configs, tmp_path, capsys):
-    install_loader(tmp_path, ": > loaded")
+    install_loader(tmp_path, '[ "$1" = --scan-usb ] || : > loaded')
     assert main(["build", "ulx3s", "--program", "--json"]) == 1
     assert (capsys.readouterr().out, (tmp_path / "loaded").exists()) == ("", False)
 
@@ -82,6 +88,27 @@ def test_program_hands_the_bitstream_to_the_loader(configs, tmp_path):
     assert main(["build", "ecpix5", "--program", "--out", "-a b"]) == 0
     loaded = (tmp_path / "loaded").read_text().splitlines()
     assert loaded == ["--board", "ecpix5", str(tmp_path / "-a b" / "board.bin")]
+
+
+def test_program_refuses_two_boards_before_building_and_loads_the_one_named(
+    configs, tmp_path, capsys
+):
+    rows = "".join(f"echo 001 0{n} 0x0403:0x6011 ft4232 FTDI none Quad RS232-HS;" for n in (11, 12))
+    scan = f"echo Bus device vid:pid; {rows}"
+    install_loader(tmp_path, f'if [ "$1" = --scan-usb ]; then {scan} else echo "$@" > loaded; fi')
+    assert main(["build", "ecpix5", "--program"]) == 2
+    assert "1:12" in capsys.readouterr().err and not configs
+
+    assert main(["build", "ecpix5", "--program", "--usb", "1:12", "--device", "85F", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["device"] == "85f"
+    assert (tmp_path / "loaded").read_text().startswith("--board ecpix5_r03 --busdev-num 1:12 /")
+
+
+def test_a_refused_bitstream_is_reported_with_its_size(configs, tmp_path, capsys):
+    install_loader(tmp_path, '[ "$1" = --scan-usb ] || { echo idcode mismatch; exit 1; }')
+    assert main(["build", "ecpix5", "--program"]) == 3
+    complaint = " ".join(capsys.readouterr().err.split())
+    assert "for the 45f (see --device)" in complaint and "idcode mismatch" in complaint
 
 
 def test_a_missing_loader_is_reported_before_building(configs, capsys):
