@@ -137,6 +137,7 @@ def test_words_in_a_column_matter_only_when_it_is_used(saved):
         ("t,ia\n0,1\n1,2\n2,3,4\n", "line 4: 3 cells under a header of 2"),
         ("t,ia\n0,1\n0,2\n", "line 3: the time does not rise"),
         ("t,ia\n0,1\n2,2\n1,2\n", "line 4: the time does not rise, but goes back"),
+        ("t (ms),ia\nNaN,1.5\n1,2\n2,1\n", "line 2: the time is missing"),
         ("x,y\n1,1\n-1,-2\n1,2\n", "no column of times"),
         ('"FID","0000"\n1,2\n', "SEL event report.*export it as COMTRADE"),
         ("t,ia\n#REF!,1.5\n1,2\n", "line 2, column 't': '#REF!' is not a number"),

@@ -49,9 +49,11 @@ def find_layout(path: Path, top: list[str]) -> Layout:
         raise BadInput(f"{path} has no rows with a time and numbers")
     first_line = min(sample)
     stamped = frozenset(index for index, cell in enumerate(sample[first_line]) if is_stamp(cell))
-    if _is_value(sample[first_line][0]):
-        while first_line > 1 and _lacks_only_its_time(cells_of(top[first_line - 2], separator)):
-            first_line -= 1
+    first_row = sample[first_line]
+    while first_line > 1 and _lacks_only_its_time(
+        cells_of(top[first_line - 2], separator), first_row
+    ):
+        first_line -= 1
     above = top[: first_line - 1]
     names = _header(above, separator, list(sample.values()))
     if len(names) > MAX_COLUMNS:
@@ -90,7 +92,7 @@ def _data_rows(lines: list[str], separator: str) -> Rows:
         for row in rows.values()
     )
     lead = max((lead for lead in leads if lead is not None), key=leads.__getitem__, default=0)
-    if not lead or leads[lead] < 3 * leads[0]:
+    if not lead or leads[lead] < 3 * max(1, leads[0]):
         return with_values_from(0)
     # An instrument's settings are also words and then numbers, but a line of words parts them.
     found = with_values_from(lead)
@@ -99,11 +101,11 @@ def _data_rows(lines: list[str], separator: str) -> Rows:
     return {number: row for number, row in found.items() if number > parting}
 
 
-def _lacks_only_its_time(row: list[str]) -> bool:
+def _lacks_only_its_time(row: list[str], data: list[str]) -> bool:
     """Whether a row is damaged data. A header may have numbers for names, but only whole ones."""
     cells = [cell.strip() for cell in row[1:]]
     numbers = all(map(is_number, cells)) and not all(map(str.isdecimal, cells))
-    return numbers and not COMMENT.match(row[0]) and not row[0].strip()[:1].isalpha()
+    return numbers and len(row) == len(data) and _is_value(data[0]) and not COMMENT.match(row[0])
 
 
 def _header(lines: list[str], separator: str, data: list[list[str]]) -> tuple[str, ...]:

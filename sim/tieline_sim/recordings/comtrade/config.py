@@ -1,5 +1,6 @@
 """The configuration file: mended to the letter of the standard, then read by `comtrade`."""
 
+import csv
 import math
 import re
 from contextlib import suppress
@@ -61,6 +62,8 @@ def fields_of(line: str, most: int) -> list[str]:
     for separator in ";\t":
         if line.count(separator) >= max(1, line.count(",")) and "," + separator not in line:
             return line.replace(",", ".").split(separator, most)
+    if '"' in line:
+        return next(csv.reader([line[: csv.field_size_limit()]]))
     return line.split("," if "," in line else None, most)
 
 

@@ -31,6 +31,7 @@ class Rows(NamedTuple):
     numbers: Floats
     stamps: Floats  # NaN where there is none
     analog: NDArray[Any]  # row, channel; as the file holds them
+    flaws: dict[int, str]  # by channel, why its text cannot be read
 
 
 def row_layout(analog_type: str, analog: int, status: int) -> np.dtype[np.void]:
@@ -98,12 +99,14 @@ def _binary_rows(path: Path, content: bytes, config: Cfg) -> Rows:
             f"{layout.itemsize} bytes"
         )
     stamps = np.where(rows["stamp"] == _NO_STAMP, np.nan, rows["stamp"])
-    return Rows(rows["number"].astype(np.float64), stamps, rows["analog"])
+    return Rows(rows["number"].astype(np.float64), stamps, rows["analog"], {})
 
 
 def _text_rows(path: Path, content: bytes, config: Cfg) -> Rows:
     width = 2 + config.analog_count
     values = array("d")
+    garbled: set[int] = set()
+    flaws: dict[int, str] = {}
     cut_short = None  # harmless in the last row, where a recorder may have been interrupted
     for number, line in enumerate(lines_of(decode(content)), 1):
         if not _TEXT_ROW.match(line):
@@ -120,14 +123,23 @@ def _text_rows(path: Path, content: bytes, config: Cfg) -> Rows:
         try:
             values.extend(list(map(float, fields)))
         except ValueError:
-            values.extend(map(_number_or_nan, fields))
+            row = list(map(_number_or_nan, fields))
+            values.extend(row)
+            for index, (field, value) in enumerate(zip(fields[2:], row[2:], strict=True)):
+                if math.isnan(value) and re.match(r"[^#]*\d[^#]*$", field):
+                    # One is a sample lost. More are a way of writing numbers that is not known.
+                    if index in garbled:
+                        flaws.setdefault(
+                            index, f"{path}, line {number}: {field[:40]!r} is not a number"
+                        )
+                    garbled.add(index)
     table = np.frombuffer(values).reshape(-1, width)
     stamps = np.where(np.abs(table[:, 1]) < 1e18, table[:, 1], np.nan)
-    return Rows(table[:, 0], stamps, table[:, 2:])
+    return Rows(table[:, 0], stamps, table[:, 2:], flaws)
 
 
 def _number_or_nan(field: str) -> float:
     try:
-        return float(field.strip('\x1a\0" ').upper().replace("D", "E"))
+        return float(field.strip('\x1a\0" ').upper().replace("D", "E").replace("−", "-"))
     except ValueError:
         return math.nan

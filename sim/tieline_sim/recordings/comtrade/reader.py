@@ -19,9 +19,11 @@ SUFFIXES = (".cfg", ".dat", ".cff", ".hdr", ".inf")
 _MAX_CONFIG_BYTES = 10_000_000
 #: A heading in a combined file. The standard's is "--- file type: DAT BINARY: 1234 ---".
 _HEADING = re.compile(
-    rb"file[ \t_-]*type[ \t:=]*(cfg|inf|hdr|dat)(?![a-z]{2})[^\r\n]{0,60}(?:\r*\n|\r)", re.I
+    rb"file[ \t\xc2\xa0_-]*type[ \t\xc2\xa0:=]*(cfg|inf|hdr|dat)(?![a-z]{2})"
+    rb"[^\r\n]{0,60}(?:\r*\n|\r)",
+    re.I,
 )
-_RULE = b"-=#*_ \t" + "–—\ufeff".encode()
+_RULE = b"-=#*_ \t" + "–—\xa0\ufeff".encode()
 _BLANKS_BEFORE_ROW = re.compile(rb"[\r\n]+(?=[\0\1]\0\0\0)")
 
 
@@ -50,8 +52,8 @@ def read_comtrade(path: Path) -> Recording:
     rows = rows._replace(analog=rows.analog[: len(t_s)])
 
     def values(index: int) -> Floats:
-        if index in flaws:
-            raise BadInput(flaws[index])
+        if flaw := flaws.get(index) or rows.flaws.get(index):
+            raise BadInput(flaw)
         return channel_values(rows, config, index)
 
     channels = tuple(

@@ -188,6 +188,8 @@ def test_a_value_that_only_looks_like_a_marker_is_kept(cfg, kind, counts):
         (".cfg", rb"3,IC.*", b"", "ends before its 4 channels"),
         (".cfg", rb"ASCII", b"MORSE", "data file's type"),
         (".cfg", rb"ASCII", b"BINARY", "does not fit its configuration"),
+        (".dat", rb",(-?1)(\d{3}),", rb',"\1,\2",', "line \\d+: '.*1,\\d{3}' is not a number"),
+        (".dat", rb",-(\d+)", rb",(\1)", "line \\d+: .* is not a number"),
         (".dat", rb".+", b"", "no whole row"),
         (".dat", rb"\n7,3750,", b"\n7\n", "line 7: 1 fields are too few"),
     ],
