@@ -30,6 +30,8 @@ CT_ERROR_PU = 0.04
 #: A wave takes this long over 400 km of overhead line.
 _TRAVEL_S = 1.4e-3
 _POINTS_PER_CYCLE = 64
+#: With that many points, two onsets are compared no closer than this.
+_ONSET_GRAIN_S = 0.5e-3
 #: The least change from one cycle to the next that counts as a disturbance.
 _DISTURBANCE_PU = 0.3
 #: A change passes through the line if the ends' changes cancel to this share.
@@ -194,7 +196,7 @@ def remote_warnings(
         return
 
     lead = find_lead(stretch.part(slice(3)), stretch.part(slice(3, 6)), hz)
-    lead_s = _proven_lead_s(opening, lead, hz) if min(sizes) >= LIVE_PU else None
+    lead_s = _proven_lead_s(opening, lead, hz, stretch.step_s) if min(sizes) >= LIVE_PU else None
     shift = "" if lead_s is None else f"--shift-ms {shift_ms + 1e3 * lead_s:.2f}"
     if alike and abs(opening.degrees) > 150 and opening.shunt_pu > _USUAL_SHUNT_PU:
         mend = "leave out --invert-remote" if inverted else "try --invert-remote"
@@ -212,15 +214,18 @@ def remote_warnings(
         )
 
 
-def _proven_lead_s(opening: Opening, lead: Lead | None, hz: float) -> float | None:
+def _proven_lead_s(opening: Opening, lead: Lead | None, hz: float, step_s: float) -> float | None:
     turns = opening.degrees / 360
     if lead is None:
-        return turns / hz if opening.shunt_pu > _MOST_SHUNT_PU else None
+        # A load of many pu shows a base that is too small, which swells the shunt current too.
+        most_pu = _MOST_SHUNT_PU * max(1, abs(opening.entering) / 2)
+        return turns / hz if opening.shunt_pu > most_pu else None
     if lead.allows(0):
         return None
-    # The load's angle is the finer measure where the disturbance agrees with it.
+    # The load's angle is finer than two onsets, but charging current is in it too: it may only
+    # say where within a sample they lie.
     by_load_s = (turns + round(lead.s * hz - turns)) / hz
-    if lead.allows(by_load_s) and lead.doubt_s > _TRAVEL_S:
+    if lead.doubt_s > _TRAVEL_S and abs(by_load_s - lead.s) < max(step_s, _ONSET_GRAIN_S):
         return by_load_s
     mended = opening._replace(leaving=opening.leaving * cmath.exp(-2j * math.pi * hz * lead.s))
     return lead.s if mended.shunt_pu < _USUAL_SHUNT_PU + opening.ct_error_pu else None

@@ -54,7 +54,11 @@ def test_a_fault_shows_a_true_shift_through_the_charging_current(
     assert advised_ms == pytest.approx(early_ms, abs=within_ms)
 
 
-def test_so_does_more_disagreement_than_any_lines_charging(tmp_path):
+def test_a_base_that_is_too_small_does_not_turn_charging_into_a_shift(tmp_path):
+    assert not any("shift" in text for text in played(tmp_path, 0, 3000, 300, "none").warnings)
+
+
+def test_a_shift_is_shown_by_more_disagreement_than_any_lines_charging(tmp_path):
     assert "--shift-ms 4.00" in played(tmp_path, 0.004, 100, 0, "none").warnings[0]
 
 
