@@ -13,6 +13,7 @@ from .common import complain
 
 # fmt: off
 COMMANDS: tuple[str, ...] = (
+    "suggest",
     "run",
     "verify",
     "replay",

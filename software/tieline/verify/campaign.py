@@ -1,31 +1,28 @@
-"""Spreads cases over cores or a cluster."""
+"""Runs the cases of the rows, in batches that share a snapshot."""
 
-import multiprocessing
-import signal
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from tieline_gateware.errors import Unavailable
 from tieline_sim.engines.build import compile_terminal
 from tieline_sim.scenario import Scenario
-from tieline_sim.simulation import default_config, usable_cores
+from tieline_sim.simulation import default_config
 
 from .case import Case
-from .journal import Journal, sources_digest
+from .journal import Journal
 from .runner import Outcome, opening_key, run_cases
+from .spread import is_serial, spread
 
 #: A batch is about this many simulated seconds: enough to be worth a snapshot, and little to lose.
 _BATCH_S = 3.0
 _FAST_GAIN = 50
-_CONNECT_TIMEOUT_S = 5
 
 Batch = list[Case]
 
 
 def run_campaign(
     cases: Sequence[Case],
-    journal: Journal,
+    journal: Journal[Outcome],
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -38,8 +35,7 @@ def run_campaign(
         on_outcome(outcome)
 
     batches = _batches([case for case in cases if case.name not in done])
-    finished = _on_cluster(batches, scheduler) if scheduler else _on_cores(batches, jobs)
-    for outcomes in finished:
+    for outcomes in _run(batches, jobs, scheduler):
         journal.add(outcomes)
         for outcome in outcomes:
             done[outcome.name] = outcome
@@ -73,41 +69,18 @@ def _cost_s(case: Case) -> float:
     return own_s * default_config(scenario).clock_hz * len(scenario.terminals) / 24e6
 
 
-def _on_cores(batches: Sequence[Batch], jobs: int | None) -> Iterator[list[Outcome]]:
-    workers = min(jobs or usable_cores(), len(batches))
-    if workers <= 1:
-        yield from map(partial(run_cases, threads=jobs != 1), batches)
-        return
+def _run(
+    batches: Sequence[Batch], jobs: int | None, scheduler: str | None
+) -> Iterator[list[Outcome]]:
+    if is_serial(batches, jobs, scheduler):
+        return map(partial(run_cases, threads=jobs != 1), batches)
     # Compile here, once, so that a missing compiler is reported as such.
     builds = {
         (len(case.subject.terminals), case.engine): case.subject
         for batch in batches
         for case in batch
-        if isinstance(case.subject, Scenario)
+        if isinstance(case.subject, Scenario) and not scheduler
     }
     for (_, engine), scenario in builds.items():
         compile_terminal(default_config(scenario), engine=engine)
-    leave_ctrl_c_to_us = signal.signal, (signal.SIGINT, signal.SIG_IGN)
-    with multiprocessing.get_context("spawn").Pool(workers, *leave_ctrl_c_to_us) as pool:
-        yield from pool.imap_unordered(run_cases, batches)
-
-
-def _on_cluster(batches: Sequence[Batch], scheduler: str) -> Iterator[list[Outcome]]:
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise Unavailable("--scheduler needs Dask: install Tieline with its [dask] extra") from None
-    try:
-        client = Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise Unavailable(f"no Dask scheduler answers at {scheduler}: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=2 * _CONNECT_TIMEOUT_S)
-        except TimeoutError:
-            raise Unavailable(f"the Dask scheduler at {scheduler} has no workers") from None
-        if set(client.run(sources_digest).values()) != {sources_digest()}:
-            raise Unavailable("the Dask workers must have this same version of Tieline installed")
-        futures = [client.submit(run_cases, batch, pure=False) for batch in batches]
-        for future in as_completed(futures, loop=client.loop):
-            yield future.result()
+    return spread(run_cases, batches, jobs, scheduler)

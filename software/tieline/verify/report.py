@@ -1,4 +1,4 @@
-"""The campaign's report: measured against limit, and the curves behind the figures."""
+"""The report of `verify`: measured against limit, and the curves behind the figures."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,6 +8,8 @@ import plotly.graph_objects as go
 from plotly.colors import qualitative
 
 from ..report.page import ALERT, FAINT, TERMINAL_COLOURS, render
+from .bulk.figures import drawings as bulk_drawings
+from .bulk.tally import Tally
 from .case import Case
 from .checks import LOCKED_US
 from .rows.trip import CHARACTERISTIC
@@ -19,7 +21,7 @@ Runs = Sequence[tuple[Case, Outcome]]
 _RATES = {"1M": "1 Mbit/s", "64k": "64 kbit/s"}
 
 
-def report_html(runs: Runs, verdicts: Sequence[Verdict]) -> str:
+def report_html(runs: Runs, verdicts: Sequence[Verdict], tally: Tally | None = None) -> str:
     groups = defaultdict(list)
     for verdict in verdicts:
         groups[verdict.row.split("/")[0]].append(verdict)
@@ -27,12 +29,16 @@ def report_html(runs: Runs, verdicts: Sequence[Verdict]) -> str:
         "Trip time, less the channel's delay": _trip_times(runs),
         "The static characteristic": _characteristic(runs),
         "Sync error against time": _sync_errors(runs, verdicts),
+        **(bulk_drawings(tally) if tally else {}),
     }
+    cases = len(runs) + (tally.cases if tally else 0)
     failed = sum(not verdict.ok for verdict in verdicts)
     return render(
         "verify.html",
         title="Verification",
-        tiles=[("Checks passed", len(verdicts) - failed), ("Failed", failed), ("Cases", len(runs))],
+        tiles=[("Checks passed", len(verdicts) - failed), ("Failed", failed), ("Cases", cases)],
+        campaign=tally.as_json() if tally else None,
+        provenance=tally.provenance if tally else "",
         groups=groups,
         drawings={heading: drawing for heading, drawing in drawings.items() if drawing.data},
     )

@@ -24,6 +24,14 @@ class Verdict:
         return f"{self.row}: {self.check.name}"
 
     @property
+    def cases(self) -> int:
+        return len(self.values)
+
+    @property
+    def failures(self) -> int:
+        return len(self.failing_cases)
+
+    @property
     def worst_case(self) -> str:
         return max(self.values, key=lambda name: (math.isnan(self.values[name]), self.values[name]))
 
@@ -49,10 +57,39 @@ class Verdict:
             "limit": self.check.limit,
             "ok": self.ok,
             "unit": self.check.unit,
-            "cases": len(self.values),
+            "cases": self.cases,
             "worst_case": self.worst_case,
             "failing_cases": self.failing_cases,
         }
+
+
+@dataclass(frozen=True)
+class Total(Verdict):
+    """One check, over more cases than are kept. `values` has only the first few that count."""
+
+    total: float
+    out_of: int
+    counted: int
+
+    @property
+    def cases(self) -> int:
+        return self.out_of
+
+    @property
+    def failures(self) -> int:
+        return 0 if self.ok else self.counted
+
+    @property
+    def worst_case(self) -> str:
+        return next(iter(self.values), "")
+
+    @property
+    def measured(self) -> float:
+        return self.total
+
+    @property
+    def failing_cases(self) -> list[str]:
+        return [] if self.ok else list(self.values)
 
 
 def judge(cases: Sequence[Case], outcomes: Sequence[Outcome]) -> list[Verdict]:

@@ -1,0 +1,55 @@
+"""What no setting can mend."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from tieline_gateware.formats import COUNTS_PER_PU_CURRENT
+
+from ..characteristic import Characteristic
+from .study import LEAST_LINEAR_MS, Study
+
+_FULL_SCALE_PU = 2**15 / COUNTS_PER_PU_CURRENT / math.sqrt(2)
+#: A bolted fault should operate the phase element this many times over.
+_LEAST_RATIO = 1.25
+
+
+def cautions(study: Study, settings: Mapping[str, Any]) -> Iterator[str]:
+    for number in study.scenario.numbers:
+        yield from _of_the_cts(study, number)
+
+    if len({terminal.vt for terminal in study.scenario.terminals}) > 1:
+        yield "only some ends have voltages, so the charging current is not compensated"
+    if study.capacitive_pu - study.reactors_pu > settings["charging_pu"] + 0.001:
+        yield "the charging current is beyond what charging_pu can be: raise the CTs' ratio"
+    if study.asymmetry_ms > settings["max_asymmetry_ms"]:
+        yield f"the channel's {study.asymmetry_ms:g} ms of asymmetry is more than can be corrected"
+
+    characteristic = Characteristic(*(settings[name] for name in Characteristic.__annotations__))
+    if (ratio := characteristic.ratio(study.lightest_fault_pu)) < _LEAST_RATIO:
+        yield (
+            f"a bolted fault may draw only {abs(study.lightest_fault_pu.sum()):.2f} pu, which is "
+            f"{ratio:.2f} times the restraint: the phase element may not see it"
+        )
+
+
+def _of_the_cts(study: Study, number: int) -> Iterator[str]:
+    ct, whose = study.cts[number - 1], f"terminal {number}'s CTs"
+    amps, rating = study.heaviest_pu(number) * study.data.base_amps, study.primary_amps(ct)
+    if ct.class_volts and (needed := study.least_class_volts(ct, number)) > ct.class_volts:
+        remedy = f"a class of {math.ceil(needed)} V" if needed < math.inf else "less remanence"
+        yield (
+            f"{whose} are too small: at {amps / 1e3:.1f} kA they may saturate after "
+            f"{study.linear_ms(number):.1f} ms, and the relay needs {LEAST_LINEAR_MS:g} ms. "
+            f"That takes {remedy}, or else less burden or a higher ratio"
+        )
+    if amps > _FULL_SCALE_PU * rating:
+        yield (
+            f"{whose} have too low a ratio: {amps / 1e3:.1f} kA is {amps / rating:.0f} times their "
+            f"rating, and the ADC clips at {_FULL_SCALE_PU:.0f}"
+        )
+    if rating != study.data.base_amps:
+        yield (
+            f"{whose} are rated {rating:g} A, and these settings are for {study.data.base_amps:g} "
+            "A at every end"
+        )

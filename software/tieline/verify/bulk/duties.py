@@ -1,0 +1,119 @@
+"""What a relay must do and may do, from the circuit's primary currents. No pin is looked at."""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tieline_gateware.formats import PHASES
+from tieline_sim.plant.circuit import Burn, Circuit
+from tieline_sim.scenario import Scenario
+from tieline_sim.scenario.events import RouteSwitch, Swing
+
+from ...characteristic import Characteristic
+
+#: A fault is clear if its steady differential is this many times the restraint.
+CLEAR_RATIO = 1.5
+#: The second slope holds a fault that one end feeds to 1.41 times the restraint, however heavy it
+#: is. So a heavy one must trip from this ratio on.
+HEAVY_RATIO, HEAVY_PU = 1.25, 2.0
+LATEST_CYCLES = 5.0
+#: A channel is good again so long after a route switch's gap.
+_RECOVERY_S = 0.1
+
+Spell = tuple[float, float]
+
+
+class Duty(NamedTuple):
+    """Every end must trip each of these phases, from its own moment on."""
+
+    is_clear: bool
+    from_s: dict[str, float]
+
+
+class Duties:
+    def __init__(self, scenario: Scenario, circuit: Circuit) -> None:
+        self._scenario, self._circuit = scenario, circuit
+        self._characteristic = Characteristic.of(scenario)
+        self._burns = circuit.burns
+        self._steady_pu = functools.cache(lambda t_s: list(self._steady_states(t_s)))
+        self.cycle_s = 1 / scenario.setting("nominal_hz")
+        self._window_s = LATEST_CYCLES * self.cycle_s
+
+    @property
+    def internal_burns(self) -> list[Burn]:
+        return [burn for burn in self._burns if burn.fault.zone == "internal"]
+
+    def faulted_phases(self, t_s: float) -> set[str]:
+        """Those that may trip: a fault on the line burns in them, or has only just stopped."""
+        burns = (b for b in self.internal_burns if b.from_s <= t_s <= b.to_s + self._window_s)
+        return {phase for burn in burns for phase in burn.fault.phases}
+
+    def delay_s(self, t_s: float) -> float:
+        """The longest one-way delay of the routes in use."""
+        delays_ms = {frozenset(link.ends): link.delay_ms for link in self._scenario.links}
+        for switch in self._scenario.events_of(RouteSwitch):
+            if switch.at_s <= t_s:
+                delays_ms[frozenset(switch.ends)] = switch.delay_ms
+        return max(map(max, delays_ms.values())) / 1e3
+
+    @property
+    def bad_channel(self) -> list[Spell]:
+        return [
+            (switch.at_s, switch.at_s + switch.gap_ms / 1e3 + _RECOVERY_S)
+            for switch in self._scenario.events_of(RouteSwitch)
+        ]
+
+    def __iter__(self) -> Iterator[Duty]:
+        """One for each time that a fault on the line burns clearly, or else heavily."""
+        for burn in self.internal_burns:
+            clear = self._onsets(burn, CLEAR_RATIO, 0.0)
+            heavy = self._onsets(burn, HEAVY_RATIO, HEAVY_PU)
+            if clear:
+                yield Duty(True, clear)
+            if heavy := {p: t_s for p, t_s in heavy.items() if t_s < clear.get(p, math.inf)}:
+                yield Duty(False, heavy)
+
+    def _onsets(self, burn: Burn, least_ratio: float, least_pu: float) -> dict[str, float]:
+        """When each of a fault's phases first draws so much, and would go on doing so."""
+        changes_s = {move.t_s for move in self._circuit.pole_moves if move.closed}
+        changes_s |= {other.from_s for other in self._burns}
+        changes_s |= {other.to_s for other in self._burns if other.fault.zone == "external"}
+        onsets: dict[str, float] = {}
+        for t_s in sorted(changes_s):
+            has_time = t_s + self._window_s + self.delay_s(t_s) < self._scenario.duration_s
+            waiting = [phase for phase in burn.fault.phases if phase not in onsets]
+            if waiting and burn.from_s <= t_s < burn.to_s and has_time:
+                states = self._steady_pu(t_s)
+                ratios = np.min([self._characteristic.ratio(state) for state in states], axis=0)
+                sums_pu = np.min([abs(state.sum(axis=0)) for state in states], axis=0)
+                enough = (ratios >= least_ratio) & (sums_pu >= least_pu)
+                onsets |= {phase: t_s for phase in waiting if enough[PHASES.index(phase)]}
+        return onsets
+
+    def _steady_states(self, t_s: float) -> Iterator[NDArray[np.complex128]]:
+        """The currents now, and in the cycles to come if no pole moves: by [terminal, phase]."""
+        yield self._circuit.phasors_at(t_s).currents_pu
+
+        spans = [
+            (one.fault, one.inception_s, one.inception_s + (one.fault.duration_s or math.inf))
+            for one in self._circuit.faults
+            if one.inception_s > t_s
+            or any(b.fault is one.fault and b.from_s <= t_s < b.to_s for b in self._burns)
+        ]
+        moments_s = [edge_s for _, *edges_s in spans for edge_s in edges_s]
+        if self._scenario.events_of(Swing):
+            moments_s += [t_s + k * self.cycle_s for k in range(1, int(LATEST_CYCLES))]
+        for then_s in moments_s:
+            if t_s < then_s < t_s + self._window_s:
+                burning = [fault for fault, from_s, to_s in spans if from_s <= then_s < to_s]
+                yield self._circuit.phasors(burning, self._open_poles(t_s), then_s).currents_pu
+
+    def _open_poles(self, t_s: float) -> dict[int, str]:
+        def is_open(number: int, phase: str) -> bool:
+            return any(a <= t_s < b for a, b in self._circuit.open_spells(number, phase))
+
+        return {n: "".join(p for p in PHASES if is_open(n, p)) for n in self._scenario.numbers}
