@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from tieline.verify.rows import QUICK, QUICK_SWEEP_CASES, find_cases, matches
+from tieline.verify.rows.histories import history
 from tieline.verify.runner import run_cases
 from tieline.verify.verdicts import judge
 
@@ -43,6 +44,11 @@ def test_row(cases):
 def test_the_hardest_cases_of_the_sweeps(name):
     [case] = find_cases([name], sweep_cases=2000)
     test_row([case])
+
+
+def test_three_ends_that_may_be_half_a_cycle_apart_do_not_trip():
+    [case] = find_cases(["line/histories/0000"], sweep_cases=1)
+    test_row([replace(case, subject=history(201415), engine="fast")])
 
 
 def test_names_are_unique_and_the_short_campaign_names_real_cases(tmp_path):

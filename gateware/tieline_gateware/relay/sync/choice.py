@@ -43,6 +43,8 @@ ADOPT_UNLOCKED = 4
 ADOPT_IN_SERVICE = 8
 #: Evidence is better than the best so far, or as good, within these shares of its resolution.
 BETTER, AS_GOOD = 0.85, 1.1
+#: A standing lead shows that some link's stamps are wrong, by up to three times as much.
+MISCLOSURE_SHARES = 3.3
 #: Cycles in which the currents are looked at, before a lock may rest on the stamps alone.
 LOOKS = 2
 #: The asymmetry may have drifted unseen after this many cycles without currents that could tell.
@@ -142,8 +144,9 @@ class SourceChoice(State):
         leave_if(~evidence.currents.proves(end) | (self.repeats == 0) | (status.tripping != 0))
         self.unverified_cycles = 0
 
+        discredited = alignment.adopted | (size < abs(link.standing) * MISCLOSURE_SHARES)
         as_good = let(end.resolution < alignment.resolution * AS_GOOD + noise) != 0
-        disputes = let(~self.within | ((self.agreements == 0) & alignment.adopted)) != 0
+        disputes = let(~self.within | ((self.agreements == 0) & discredited)) != 0
         with If(disputes & self._prevails(excess, as_good)):
             self._adopt(size)
             leave()
@@ -152,7 +155,7 @@ class SourceChoice(State):
         evidence.wiring.proven = True
         shown = let(size + end.resolution + AGREEMENT)
         alignment.unseen = where(as_good, shown, minimum(shown, alignment.unseen))
-        with If(~disputes):
+        with If(~disputes & (end.slew < SMALL_LEAD)):
             alignment.resolution = minimum(alignment.resolution, end.resolution)
             alignment.verified = alignment.proven = True
 
@@ -171,7 +174,9 @@ class SourceChoice(State):
         If they are further off than the bound allows, either it has lapsed or this is a fault.
         """
         alignment = self._link.alignment
-        better = self._end.resolution < alignment.resolution * BETTER
+        better = (self._end.resolution < alignment.resolution * BETTER) & (
+            self._end.firm | ~alignment.verified
+        )
         outside = excess > alignment.unseen
         lapsed = ~alignment.verified & within_max_asymmetry(excess)
         return (better & ~outside) | (lapsed & (as_good | outside))

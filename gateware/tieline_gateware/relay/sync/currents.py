@@ -46,8 +46,10 @@ UNBALANCE_TOLERANCE = 0.04
 MIN_CONDITION = 0.3
 #: It points the right way while |ΣI|² is under the first of these shares of Σ|I|². Under the second
 #: it is right within CURVATURE.
-OPEN_SHARE, CLOSED_SHARE = 1 / 2, 1 / 16
+OPEN_SHARE, CLOSED_SHARE = 1, 1 / 16
 CURVATURE = 1.2
+#: Beyond this many turns it overshoots.
+LONGEST_STEP = 1 / 8
 #: That needs a triangle that no shunt current could flatten: its two short sides must exceed the
 #: longest by so many allowances.
 FLAT_ALLOWANCES = 1.8
@@ -85,7 +87,7 @@ class CurrentDetector(State):
         φ1 = Re((I3 − I2)·conj(ΣI)) / Im(I2·conj I1 + I3·conj I2 + I1·conj I3),
 
     and so of terminal 2 by φ1 − φ2 = Re((3·I3 − ΣI)·conj(ΣI)) over the same denominator. Where
-    that fails, each pair of ends is taken as a line of two, with the third as a shunt on it.
+    the three may lie in one line, each pair of ends is taken as a line of two, with the third as a shunt on it.
 
     A shunt current A turns two ends against each other by up to 2·asin(A / 2|I|), and at one load
     that cannot be told from a lead. It is the deviation's resolution.
@@ -145,7 +147,7 @@ class CurrentDetector(State):
         gap, area = let(imbalance.squared()), let(abs(denominator))
         leave_if(
             (area < size * MIN_CONDITION)
-            | (total(sizes) - 2 * maximum(*sizes) < self.allowance * FLAT_ALLOWANCES)
+            | self._is_flat(0)
             | (gap > size * OPEN_SHARE)
             | (negative.squared() > size * UNBALANCE_TOLERANCE**2)
         )
@@ -155,13 +157,13 @@ class CurrentDetector(State):
         levers = i3 * 3 - imbalance, imbalance - i2 * 3
         for end, third, lever in zip(self.remotes, self.remotes[::-1], levers, strict=True):
             numerator = let(lever.dot(imbalance))
-            turns = ratio(abs(numerator), area * math.tau)
-            self._deviate(
-                end,
-                where((numerator < 0) == (denominator < 0), turns, -turns),
-                ratio(allowed * third.size * (3 * CURVATURE), area * math.tau),
-            )
+            turns = let(minimum(ratio(abs(numerator), area * math.tau), LONGEST_STEP))
+            slack = let(ratio(allowed * third.size * (3 * CURVATURE), area * math.tau))
             end.firm = gap < size * CLOSED_SHARE
+            # So far from closing, the area says little, but no shunt current explains the gap.
+            with If(~end.firm & (gap > (allowed * CURVATURE).squared()) & (end.slew < SMALL_LEAD)):
+                slack.set(minimum(slack, LONGEST_STEP / 4))
+            self._deviate(end, where((numerator < 0) == (denominator < 0), turns, -turns), slack)
             end.exact = exact != 0
 
     @routine
@@ -171,6 +173,7 @@ class CurrentDetector(State):
         third = let(0, REAL)
         if len(self.remotes) == 2:
             with If(settings.terminals == 3):
+                leave_if(~self._is_flat(MAGNITUDE_TOLERANCE))
                 third.set(self.remotes[1 - index].size)
             if index:
                 leave_if(settings.terminals == 2)
@@ -188,6 +191,11 @@ class CurrentDetector(State):
         )
         remote.firm = True
         remote.exact = (settings.terminals == 2) & (remote.slew < SETTLED_LEAD)
+
+    def _is_flat(self, share: float) -> Condition:
+        """Whether the three magnitudes fit currents in one line, within a share of the largest."""
+        sizes = [end.size for end in (self.local, *self.remotes)]
+        return total(sizes) - maximum(*sizes) * (2 + share) < self.allowance * FLAT_ALLOWANCES
 
     def may_pass(self, one: Expr, other: Expr, lost: Expr) -> Condition:
         """Whether two magnitudes can be those of one current, of which more may be `lost`."""

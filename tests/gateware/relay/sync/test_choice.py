@@ -6,6 +6,8 @@ from functools import partial
 import numpy as np
 import pytest
 
+from tieline.verify.rows.channel import three_links
+
 from ... import line as lines
 from ...line import alarms, status, trips
 
@@ -85,6 +87,24 @@ def test_three_ends_arm_on_a_loop_that_does_not_close_and_load_closes_it(bit_rat
     assert np.all(result.rows.armed[result.rows.t_s > 0.9])
     assert not result.trips
     assert error_us(line) < 26
+
+
+@pytest.mark.parametrize(
+    ("currents_pu", "delays_ms"),
+    [
+        pytest.param(
+            [[1, 0], [1, 90], [1.4142, 225]], [[2, 2], [8, 2], [8, 2]], id="one end far off"
+        ),
+        pytest.param(
+            [[1, 0], [0.6, 180], [0.4, 180]], [[5, 2], [2, 5], [5, 2]], id="in line, on a ring"
+        ),
+    ],
+)
+def test_load_aligns_three_ends_within_a_second(currents_pu, delays_ms):
+    terminals = [{"current_pu": each} for each in currents_pu]
+    line = run(2, terminal=terminals, link=three_links(delays_ms), line={"energised_s": 1})
+    assert error_us(line) < 26
+    assert not trips(line) and not alarms(line)
 
 
 def test_a_loop_that_no_allowed_asymmetry_explains_is_named():

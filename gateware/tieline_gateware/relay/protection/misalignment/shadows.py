@@ -68,6 +68,8 @@ class Shadows(State):
         """
         for end in self.ends:
             end.unit = unit(end.play)
+            with If(end.play > 1 / 4):  # all that lies across ΣI can then be turned against it
+                end.unit = Phasor(end.unit.re, let(1, REAL))
         self._choose_span(earlier, since)
         suspect = self._suspect
         own = suspect.window, suspect.window - suspect.reach, suspect.latest
