@@ -36,7 +36,7 @@ class Script:
         duration_s = self.dice.between(*(0.15, 0.3) if self.dice.chance(0.15) else (0.04, 0.1))
         keys = self._arc(keys) | {"zone": "external", "duration_s": duration_s} | keys
         self.add("fault", at_s, **keys)
-        return at_s + keys["duration_s"]
+        return at_s + self.events[-1]["duration_s"]
 
     def breaker(self, at_s: float, number: int, closed: bool, phases: str = PHASES) -> None:
         scatter_ms = [round(self.dice.between(0, 4), 2) for _ in PHASES]
