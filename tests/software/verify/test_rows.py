@@ -46,9 +46,16 @@ def test_the_hardest_cases_of_the_sweeps(name):
     test_row([case])
 
 
-def test_three_ends_that_may_be_half_a_cycle_apart_do_not_trip():
+@pytest.mark.parametrize(
+    "number",
+    [
+        pytest.param(57, id="a peer that steps its clock while this end is joined to it"),
+        pytest.param(201415, id="three ends that may be half a cycle apart"),
+    ],
+)
+def test_the_hardest_histories(number):
     [case] = find_cases(["line/histories/0000"], sweep_cases=1)
-    test_row([replace(case, subject=history(201415), engine="fast")])
+    test_row([replace(case, subject=history(number), engine="fast")])
 
 
 def test_names_are_unique_and_the_short_campaign_names_real_cases(tmp_path):

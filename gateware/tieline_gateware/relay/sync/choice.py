@@ -143,7 +143,11 @@ class SourceChoice(State):
         self.within = excess <= 0
         leave_if(~evidence.currents.proves(end) | (self.repeats == 0) | (status.tripping != 0))
         self.unverified_cycles = 0
+        self._judge(size, noise, excess)
 
+    def _judge(self, size: Expr, noise: Expr, excess: Expr) -> None:
+        """Let steady currents correct the alignment, or narrow its bound."""
+        link, end, alignment = self._link, self._end, self._link.alignment
         discredited = alignment.adopted | (size < abs(link.standing) * MISCLOSURE_SHARES)
         as_good = let(end.resolution < alignment.resolution * AS_GOOD + noise) != 0
         disputes = let(~self.within | ((self.agreements == 0) & discredited)) != 0
@@ -152,7 +156,7 @@ class SourceChoice(State):
             leave()
 
         leave_if(~self.within | ~end.firm | (self.repeats < BELIEVE))
-        evidence.wiring.proven = True
+        self._evidence.wiring.proven = True
         shown = let(size + end.resolution + AGREEMENT)
         alignment.unseen = where(as_good, shown, minimum(shown, alignment.unseen))
         with If(~disputes & (end.slew < SMALL_LEAD)):
@@ -174,9 +178,8 @@ class SourceChoice(State):
         If they are further off than the bound allows, either it has lapsed or this is a fault.
         """
         alignment = self._link.alignment
-        better = (self._end.resolution < alignment.resolution * BETTER) & (
-            self._end.firm | ~alignment.verified
-        )
+        better = self._end.resolution < alignment.resolution * BETTER
+        better &= self._end.firm | ~alignment.verified
         outside = excess > alignment.unseen
         lapsed = ~alignment.verified & within_max_asymmetry(excess)
         return (better & ~outside) | (lapsed & (as_good | outside))

@@ -87,7 +87,7 @@ class CurrentDetector(State):
         φ1 = Re((I3 − I2)·conj(ΣI)) / Im(I2·conj I1 + I3·conj I2 + I1·conj I3),
 
     and so of terminal 2 by φ1 − φ2 = Re((3·I3 − ΣI)·conj(ΣI)) over the same denominator. Where
-    the three may lie in one line, each pair of ends is taken as a line of two, with the third as a shunt on it.
+    the three may lie in one line, each pair is taken as a line of two, with the third as a shunt.
 
     A shunt current A turns two ends against each other by up to 2·asin(A / 2|I|), and at one load
     that cannot be told from a lead. It is the deviation's resolution.

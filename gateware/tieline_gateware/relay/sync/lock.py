@@ -50,7 +50,7 @@ STUCK_CYCLES = 40
 LASTING, LASTING_SHARE = 2 * MICROSECOND, 1 / 32
 LASTING_CYCLES = 3
 HINDERS = 12 * MICROSECOND
-#: The alignment bound of clocks that are not joined: more than sample numbers can differ by.
+#: The alignment bound of clocks that are not locked: more than sample numbers can differ by.
 UNALIGNED = 4000 * MILLISECOND
 
 
@@ -203,10 +203,12 @@ class PhaseLock(State):
     def _report_alignment(self) -> None:
         """Of any two ends, at any time in the last cycle.
 
-        Of the link between its peers, a terminal knows only the setting.
+        A peer that is not locked may step its clock at any time. Of the link between its peers, a
+        terminal knows only the setting.
         """
         bound, *others = (
-            let(where(k.in_step & ~k.is_new, k.alignment_bound, UNALIGNED)) for k in self._links
+            let(where(k.locked & k.supervisor.up, k.alignment_bound, UNALIGNED))
+            for k in self._links
         )
         for second in others:
             with If(settings.terminals == 3):
