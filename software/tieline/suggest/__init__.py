@@ -6,7 +6,7 @@ from typing import Any
 
 import tomli_w
 
-from tieline_sim.scenario import Scenario
+from tieline_sim.scenario import DERIVED_SETTINGS, Scenario
 
 from .cautions import cautions
 from .rules import Advice, own_advice, shared_advice
@@ -46,10 +46,11 @@ class Suggestion:
         """The scenario, with these settings in place of its own."""
         content = scenario.model_dump(by_alias=True, exclude_unset=True)
         content["settings"] = self.settings()
-        content["terminal"] = [
-            terminal.model_dump(exclude_unset=True) | {"settings": {a.name: a.value for a in own}}
-            for terminal, own in zip(scenario.terminals, self.own, strict=True)
-        ]
+        content["terminal"] = []
+        for terminal, own in zip(scenario.terminals, self.own, strict=True):
+            table = terminal.model_dump(exclude_unset=True, exclude={"settings"})
+            settings = {name: value for name, value, _ in own if name not in DERIVED_SETTINGS}
+            content["terminal"].append(table | ({"settings": settings} if settings else {}))
         return Scenario.model_validate(content)
 
 

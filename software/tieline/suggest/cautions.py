@@ -37,11 +37,13 @@ def _of_the_cts(study: Study, number: int) -> Iterator[str]:
     ct, whose = study.cts[number - 1], f"terminal {number}'s CTs"
     amps, rating = study.heaviest_pu(number) * study.data.base_amps, study.primary_amps(ct)
     if ct.class_volts and (needed := study.least_class_volts(ct, number)) > ct.class_volts:
-        remedy = f"a class of {math.ceil(needed)} V" if needed < math.inf else "less remanence"
+        remedy = "less remanence"
+        if needed < math.inf:
+            remedy = f"{needed / ct.class_volts:.2f} times their class, or {math.ceil(needed)} V"
         yield (
             f"{whose} are too small: at {amps / 1e3:.1f} kA they may saturate after "
             f"{study.linear_ms(number):.1f} ms, and the relay needs {LEAST_LINEAR_MS:g} ms. "
-            f"That takes {remedy}, or else less burden or a higher ratio"
+            f"That takes {remedy}. Less burden or a higher ratio also helps"
         )
     if amps > _FULL_SCALE_PU * rating:
         yield (

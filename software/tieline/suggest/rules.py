@@ -82,8 +82,9 @@ def _pickup(study: Study) -> Advice:
 
 
 def _slopes(study: Study) -> Iterator[Advice]:
-    errors = f"{_ratio_error(study):.1%} in ratio and {_phase_error_deg(study):.1f}° in phase"
-    yield _default("slope1", f"Covers the clocks, and CTs that differ by {errors}.")
+    error = math.hypot(_ratio_error(study), math.radians(_phase_error_deg(study)))
+    why = f"the {error:.1%} by which the CTs may differ in ratio and phase."
+    yield _at_least_default("slope1", _rounded_up(error, 0.01), why)
     yield _default("slope2", "For saturation. More would blind it to a fault fed from one end.")
     yield _default("breakpoint_pu", "CTs are accurate up to their rating.")
 

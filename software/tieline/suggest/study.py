@@ -28,7 +28,7 @@ class Study:
             raise BadInput("settings follow from a line's data, and this scenario has no [circuit]")
         self.scenario, self.data = scenario, scenario.circuit
         self.hz = scenario.setting("nominal_hz")
-        self.cts = [terminal.ct or Ct() for terminal in scenario.terminals]
+        self.cts = [_by_class(terminal.ct) for terminal in scenario.terminals]
         self.has_voltages = all(terminal.vt for terminal in scenario.terminals)
         self.load_pu = abs(scenario.line.load_pu)
 
@@ -117,6 +117,18 @@ class Study:
 
     def primary_amps(self, ct: Ct) -> float:
         return ct.primary_amps or self.data.base_amps
+
+
+def _by_class(ct: Ct | None) -> Ct:
+    """A CT that is given by its knee, as the one with a class that saturates as soon."""
+    if ct is None or not ct.has_knee:
+        return ct or Ct()
+    return Ct(
+        class_volts=ct.knee_pu * ct.secondary_amps / _KNEE,
+        burden_ohm=(ct.burden, 0.0),
+        winding_ohm=0.0,
+        remanence=ct.remanence * _KNEE,
+    )
 
 
 def _bolted(number: int, phases: str) -> Fault:

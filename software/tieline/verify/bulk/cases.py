@@ -9,13 +9,13 @@ from tieline_sim.scenario import Scenario, parse_scenario
 from ..rows import matches
 from .dice import Dice
 from .sequences import SEQUENCES, Script
-from .systems import READY_S, System, draw_system
+from .systems import System, draw_system
 
 GROUP = "campaign"
 USUAL_CASES, QUICK_CASES, MOST_CASES = 300, 26, 1_000_000
 
-#: A route switch during a sequence comes this late, so that no frame sent before it is lost.
-_EARLIEST_SWITCH_S = READY_S + 0.03
+#: A route switch during a sequence comes so long after the snapshot that its frames have landed.
+_IN_FLIGHT_S = 0.03
 
 
 def sequence_of(number: int) -> str:
@@ -44,7 +44,8 @@ def scenario_of(seed: int, number: int) -> Scenario:
     script = Script(system, dice)
     end_s = SEQUENCES[number % len(SEQUENCES)](script)
     if route := system.spare_route:
-        script.events.append({"at_s": dice.between(_EARLIEST_SWITCH_S, end_s - 0.1)} | route)
+        at_s = dice.between(system.ready_s + _IN_FLIGHT_S, end_s - 0.1)
+        script.events.append({"at_s": at_s} | route)
     events = sorted(script.events, key=lambda event: event["at_s"])
     return parse_scenario(system.tables | {"duration_s": round(end_s, 3), "event": events})
 

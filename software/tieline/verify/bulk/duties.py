@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from tieline_gateware.formats import PHASES
 from tieline_sim.plant.circuit import Burn, Circuit
 from tieline_sim.scenario import Scenario
 from tieline_sim.scenario.events import RouteSwitch, Swing
+from tieline_sim.scenario.model import Link
 
 from ...characteristic import Characteristic
 
@@ -22,7 +24,7 @@ CLEAR_RATIO = 1.5
 HEAVY_RATIO, HEAVY_PU = 1.25, 2.0
 LATEST_CYCLES = 5.0
 #: A channel is good again so long after a route switch's gap.
-_RECOVERY_S = 0.1
+_RECOVERY_S = 0.05
 
 Spell = tuple[float, float]
 
@@ -40,8 +42,8 @@ class Duties:
         self._characteristic = Characteristic.of(scenario)
         self._burns = circuit.burns
         self._steady_pu = functools.cache(lambda t_s: list(self._steady_states(t_s)))
-        self.cycle_s = 1 / scenario.setting("nominal_hz")
-        self._window_s = LATEST_CYCLES * self.cycle_s
+        self._cycle_s = 1 / scenario.setting("nominal_hz")
+        self._window_s = LATEST_CYCLES * self._cycle_s
 
     @property
     def internal_burns(self) -> list[Burn]:
@@ -52,13 +54,19 @@ class Duties:
         burns = (b for b in self.internal_burns if b.from_s <= t_s <= b.to_s + self._window_s)
         return {phase for burn in burns for phase in burn.fault.phases}
 
-    def delay_s(self, t_s: float) -> float:
-        """The longest one-way delay of the routes in use."""
-        delays_ms = {frozenset(link.ends): link.delay_ms for link in self._scenario.links}
-        for switch in self._scenario.events_of(RouteSwitch):
-            if switch.at_s <= t_s:
-                delays_ms[frozenset(switch.ends)] = switch.delay_ms
-        return max(map(max, delays_ms.values())) / 1e3
+    def cycles(self, from_s: float, to_s: float) -> float:
+        """The relays' own time between these: less the one-way delay, and any bad channel."""
+        bad_s = sum(max(0.0, min(b, to_s) - max(a, from_s)) for a, b in self.bad_channel)
+        delay_s = max(self._delay_s(from_s), self._delay_s(to_s))
+        return max(0.0, to_s - from_s - bad_s - delay_s) / self._cycle_s
+
+    def _delay_s(self, t_s: float) -> float:
+        """The longest of the routes in use."""
+        pairs = combinations(self._scenario.numbers, 2)
+        routes: list[Link | RouteSwitch] = [self._scenario.link(*pair) for pair in pairs]
+        routes += [switch for switch in self._scenario.events_of(RouteSwitch) if switch.at_s <= t_s]
+        in_use = {frozenset(route.ends): max(route.delay_ms) for route in routes}
+        return max(in_use.values()) / 1e3
 
     @property
     def bad_channel(self) -> list[Spell]:
@@ -84,7 +92,7 @@ class Duties:
         changes_s |= {other.to_s for other in self._burns if other.fault.zone == "external"}
         onsets: dict[str, float] = {}
         for t_s in sorted(changes_s):
-            has_time = t_s + self._window_s + self.delay_s(t_s) < self._scenario.duration_s
+            has_time = self.cycles(t_s, self._scenario.duration_s) > LATEST_CYCLES
             waiting = [phase for phase in burn.fault.phases if phase not in onsets]
             if waiting and burn.from_s <= t_s < burn.to_s and has_time:
                 states = self._steady_pu(t_s)
@@ -106,7 +114,7 @@ class Duties:
         ]
         moments_s = [edge_s for _, *edges_s in spans for edge_s in edges_s]
         if self._scenario.events_of(Swing):
-            moments_s += [t_s + k * self.cycle_s for k in range(1, int(LATEST_CYCLES))]
+            moments_s += [t_s + k * self._cycle_s for k in range(1, int(LATEST_CYCLES))]
         for then_s in moments_s:
             if t_s < then_s < t_s + self._window_s:
                 burning = [fault for fault, from_s, to_s in spans if from_s <= then_s < to_s]

@@ -11,7 +11,7 @@ from tieline_sim.results import Result
 
 from .cases import name_of
 from .duties import LATEST_CYCLES, Duties, Duty, Spell
-from .systems import READY_S
+from .systems import ready_s
 
 #: By bit rate, the cycles within which nearly all clear faults must trip.
 PROMPT_CYCLES = {FAST_BIT_RATE: 1.5, SLOW_BIT_RATE: 2.5}
@@ -59,8 +59,6 @@ def examine(number: int, result: Result) -> Finding:
     times, heavy_faults = [], 0
     for duty in duties:
         cycles, words = _slowest(result, duties, duty)
-        if cycles is None:
-            continue
         if duty.is_clear:
             times.append(round(cycles, 3))
         else:
@@ -88,46 +86,31 @@ def _lapses(result: Result, duties: Duties) -> Iterator[tuple[Flaw, str]]:
     def is_excused(from_s: float, to_s: float) -> bool:
         return any(start_s <= from_s and to_s <= end_s for start_s, end_s in duties.bad_channel)
 
-    armed_s = {n: result.pin(n, "armed") or [(math.inf, 1)] for n in result.scenario.numbers}
+    due_s = ready_s(result.scenario.link(1, 2))
+    armed_s = {n: min([*result.pin(n, "armed"), (math.inf, 1)])[0] for n in result.scenario.numbers}
     for number, name, t_s in result.alarms:
-        is_starting = t_s < min(armed_s[number][0][0], READY_S)
+        is_starting = t_s < min(armed_s[number], due_s)
         if not (name in _CHANNEL_ALARMS and (is_starting or is_excused(t_s, t_s))):
             yield Flaw.FALSE_ALARM, f"terminal {number} raised {name} at {t_s:.4f} s"
-    for number, changes in armed_s.items():
-        if changes[0][0] > READY_S:
-            yield Flaw.UNARMED, f"terminal {number} had not armed by {READY_S:g} s"
+    for number, t_s in armed_s.items():
+        if t_s > due_s:
+            yield Flaw.UNARMED, f"terminal {number} had not armed by {due_s:g} s"
     for number, from_s, to_s, reason in result.unarmed:
         if not is_excused(from_s, to_s):
             words = f"terminal {number} from {from_s:.4f} s to {to_s:.4f} s, for {reason}"
             yield Flaw.UNARMED, words
 
 
-def _slowest(result: Result, duties: Duties, duty: Duty) -> tuple[float | None, str]:
-    """The trip time of a duty's slowest pin, less the one-way delay, and the same in words.
-
-    If the channel went bad before it could trip, the time counts from when it was good again. It
-    is None if the trip came sooner than that, or the run ended too soon to tell.
-    """
+def _slowest(result: Result, duties: Duties, duty: Duty) -> tuple[float, str]:
+    """The trip time of a duty's slowest pin, and the same in words."""
     times = []
     for phase, from_s in duty.from_s.items():
-        due_s = _due_s(duties, from_s)
-        if due_s + LATEST_CYCLES * duties.cycle_s + duties.delay_s(due_s) > result.end_s:
-            continue
         for number in result.scenario.numbers:
-            high_s = (max(a, from_s) for a, b in _high(result, number, phase) if b > from_s)
-            late_s = next(high_s, math.inf) - due_s - duties.delay_s(due_s)
-            if late_s > 0 or due_s == from_s:
-                times.append((max(0.0, late_s) / duties.cycle_s, number, phase, due_s))
-    if not times:
-        return None, ""
-    cycles, number, phase, due_s = max(times)
+            high_s = next((a for a, b in _high(result, number, phase) if b > from_s), math.inf)
+            times.append((duties.cycles(from_s, high_s), number, phase, from_s))
+    cycles, number, phase, from_s = max(times)
     did = f"never tripped {phase}" if math.isinf(cycles) else f"tripped {phase} {cycles:.2f} cycles"
-    return cycles, f"terminal {number} {did} after {due_s:.4f} s"
-
-
-def _due_s(duties: Duties, from_s: float) -> float:
-    needed_until_s = from_s + max(PROMPT_CYCLES.values()) * duties.cycle_s + duties.delay_s(from_s)
-    return max([from_s, *(end_s for bad_s, end_s in duties.bad_channel if bad_s < needed_until_s)])
+    return cycles, f"terminal {number} {did} after {from_s:.4f} s"
 
 
 def _high(result: Result, number: int, phase: str) -> list[Spell]:
@@ -141,7 +124,8 @@ def _high(result: Result, number: int, phase: str) -> list[Spell]:
 
 def _reach(result: Result, duties: Duties) -> tuple[float, float, float, bool] | None:
     scenario = result.scenario
-    own = [event for event in scenario.events if event.at_s > READY_S or event.kind != "route"]
+    start_s = ready_s(scenario.link(1, 2))
+    own = [event for event in scenario.events if event.at_s > start_s or event.kind != "route"]
     if len(own) != 1 or not duties.internal_burns:
         return None
     fault, from_s, _ = duties.internal_burns[0]

@@ -6,7 +6,7 @@ from typing import Any
 from tieline_gateware.formats import PHASES
 
 from .dice import Dice, rounded
-from .systems import READY_S, System, Table
+from .systems import System, Table
 
 _FAULTED = (*"abcabc", "ab", "bc", "ca", "ab", "bc", "ca", "abc", "abc")
 #: The run goes on for this long after a fault on the line, and after an external one has cleared.
@@ -19,7 +19,7 @@ class Script:
     def __init__(self, system: System, dice: Dice) -> None:
         self.system, self.dice = system, dice
         self.events: list[Table] = []
-        self.start_s = READY_S + dice.between(0.01, 0.03)
+        self.start_s = system.ready_s + dice.between(0.01, 0.03)
         self.ends = dice.shuffled(system.numbers)
 
     def add(self, kind: str, at_s: float, **keys: Any) -> None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from tieline_gateware.wire.frames import FAST_BIT_RATE, SLOW_BIT_RATE
 from tieline_sim.scenario import parse_scenario
-from tieline_sim.scenario.model import Ct
+from tieline_sim.scenario.model import Ct, Link
 
 from ...suggest import suggest
 from ...suggest.study import Study
@@ -15,8 +15,9 @@ from .dice import Dice, rounded
 
 Table = dict[str, Any]
 
-#: The relays have until now to arm, and then a sequence begins.
-READY_S = 2.0
+#: The time to arm on a clean channel, and what 100 µs of jitter adds to it, by bit rate. Jitter
+#: must be averaged out, which takes a number of frames that grows with its square.
+_ARMING_S, _AVERAGING_S = 1.4, {FAST_BIT_RATE: 1.0, SLOW_BIT_RATE: 5.0}
 
 
 class _Level(NamedTuple):
@@ -60,8 +61,17 @@ class System:
         return range(1, len(self.tables["terminal"]) + 1)
 
     @property
+    def ready_s(self) -> float:
+        return ready_s(Link(**self.tables["link"][0]))
+
+    @property
     def base_ohms(self) -> float:
         return _base_ohms(self.tables["circuit"])
+
+
+def ready_s(link: Link) -> float:
+    """Relays whose links are like this one have until then to arm. Then a sequence begins."""
+    return round(_ARMING_S + _AVERAGING_S[link.bit_rate] * (link.jitter_us / 100) ** 2, 1)
 
 
 def draw_system(dice: Dice) -> System:
@@ -97,7 +107,7 @@ def draw_system(dice: Dice) -> System:
     for number, terminal in enumerate(terminals, 1):
         terminal["ct"] = _ct(dice, study, number)
 
-    routes = [{"at_s": READY_S} | spare_route] if spare_route else []
+    routes = [{"at_s": 0.0} | spare_route] if spare_route else []
     scenario = parse_scenario(tables | {"event": routes})
     tables = suggest(scenario).applied_to(scenario).model_dump(by_alias=True, exclude_unset=True)
     return System(tables, spare_route)
@@ -175,10 +185,10 @@ def _add_reactors(dice: Dice, tables: Table) -> None:
 
 
 def _ct(dice: Dice, study: Study, number: int) -> Table:
-    """One that would saturate too soon gets a higher class, then less burden and remanence."""
+    """Mostly a small one. If it saturates too soon, its class goes up, then its burden down."""
     burden_ohms = dice.spread(0.3, 4)
     ct: Table = {
-        "class_volts": dice.one_of(_CLASSES_VOLTS),
+        "class_volts": min(dice.one_of(_CLASSES_VOLTS), dice.one_of(_CLASSES_VOLTS)),
         "burden_ohm": [burden_ohms, rounded(burden_ohms * dice.between(0, 0.3))],
         "winding_ohm": dice.between(0.2, 0.8),
         "remanence": dice.within(0.8),
@@ -212,7 +222,9 @@ def _channel(dice: Dice, km: float, count: int) -> tuple[list[Table], Table | No
         return links, None
     route: Table = {"kind": "route", "ends": dice.one_of(pairs), "delay_ms": delays_ms()}
     route["gap_ms"] = dice.between(0, 50)
-    return links, route | ({"at_s": dice.between(1.2, 1.7)} if dice.chance(0.6) else {})
+    if dice.chance(0.6):
+        route["at_s"] = rounded(ready_s(Link(**links[0])) - dice.between(0.15, 0.5))
+    return links, route
 
 
 def _base_ohms(circuit: Table) -> float:

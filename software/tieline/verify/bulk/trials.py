@@ -12,9 +12,9 @@ from tieline_sim.results.monitor import Entries, Monitor
 from tieline_sim.scenario import Scenario
 from tieline_sim.simulation import Simulation
 
-from .cases import scenario_of
+from .cases import name_of, scenario_of
 from .findings import Finding, Flaw, examine
-from .systems import READY_S
+from .systems import ready_s
 
 #: The engines agree if each pin makes the same changes, no further apart than this.
 _AGREEMENT_S = 50e-6
@@ -44,8 +44,9 @@ class _Trial(Simulation):
 
 
 def run_fast(scenario: Scenario) -> Result:
-    before = tuple(event for event in scenario.events if event.at_s < READY_S)
-    opening = scenario.model_copy(update={"duration_s": READY_S, "events": before})
+    until_s = ready_s(scenario.link(1, 2))
+    before = tuple(event for event in scenario.events if event.at_s < until_s)
+    opening = scenario.model_copy(update={"duration_s": until_s, "events": before})
     return (
         _ready(opening.model_dump_json(by_alias=True, exclude_unset=True)).fork(scenario).finish()
     )
@@ -54,7 +55,7 @@ def run_fast(scenario: Scenario) -> Result:
 @functools.lru_cache(maxsize=2)  # a circuit's line, live and dead
 def _ready(opening_json: str) -> _Trial:
     trial = _Trial(Scenario.model_validate_json(opening_json), "fast")
-    trial.advance(READY_S)
+    trial.advance(trial.scenario.duration_s)
     return trial
 
 
@@ -62,7 +63,11 @@ def try_cases(seed: int, numbers: Sequence[int]) -> list[Finding]:
     findings = []
     for number in numbers:
         started_s = time.process_time()
-        finding = examine(number, run_fast(scenario_of(seed, number)))
+        try:
+            finding = examine(number, run_fast(scenario_of(seed, number)))
+        except Exception as error:
+            error.add_note(f"in {name_of(number)}, of seed {seed}")
+            raise
         findings.append(replace(finding, cpu_s=round(time.process_time() - started_s, 4)))
     return findings
 
