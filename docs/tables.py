@@ -13,7 +13,7 @@ from pathlib import Path
 from amaranth.hdl import Shape
 from amaranth.lib.data import Layout
 
-from tieline_gateware.wire import frames, protocol, registers
+from tieline_gateware.wire import events, frames, protocol, registers, stored
 from tieline_gateware.wire.registers import Block, Register
 
 PAGES = [Path(__file__).with_name(name) for name in ("settings.md", "protocols.md")]
@@ -31,7 +31,9 @@ def _table(name: str, old: str) -> str:
         return _markdown(_settings())
     if name == "memory":
         return _markdown(_memory())
-    source = next(getattr(m, name) for m in (registers, protocol, frames) if hasattr(m, name))
+    source = next(
+        getattr(m, name) for m in (registers, protocol, frames, events, stored) if hasattr(m, name)
+    )
     if isinstance(source, Block):
         return _markdown(_block(source))
     meanings = dict(re.findall(r"^\| (`\w+`) \|.*\| (.*) \|$", old, re.MULTILINE))
@@ -51,6 +53,7 @@ def _settings() -> Iterator[_Row]:
 def _memory() -> Iterator[_Row]:
     yield "address", "words", "content"
     spans = [(registers.STAGING_ADDRESS, registers.SETTINGS_WORDS, "Staged settings")]
+    spans.append((events.LOG_ADDRESS, events.LOG_ENTRIES * events.ENTRY_WORDS, "Event log"))
     for name, block in vars(registers).items():
         if isinstance(block, Block):
             spans += [(*span, name.capitalize()) for span in block.spans]

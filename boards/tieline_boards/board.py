@@ -28,6 +28,7 @@ class Family:
     logic_cell: str
     multiplier: str
     block_ram: str
+    before_synthesis: str = ""
 
 
 ICE40 = Family(
@@ -47,6 +48,7 @@ ECP5 = Family(
     logic_cell="TRELLIS_COMB",
     multiplier="MULT18X18D",
     block_ram="DP16KD",
+    before_synthesis='setattr -set ram_style "distributed" a:small=1',
 )
 
 

@@ -61,6 +61,7 @@ def prepare(board: Board, folder: Path) -> list[list[str]]:
     plan = board.platform().prepare(
         board.top(board.config),
         emit_src=False,  # the same bitstream wherever the package is installed
+        script_after_read=board.family.before_synthesis,
         synth_opts=board.family.synthesis_options,
         # --freq times the clocks that have no constraint of their own.
         nextpnr_opts=f"--freq {board.config.clock_hz / 1e6} --report report.json",

@@ -23,7 +23,9 @@ from tieline_gateware.pins import Config
 from . import pads
 from .board import ECP5, Board
 
-HEADER_PINS = pads.pmod_pins(links=2) | {"unlock": "pmod_2:1"}
+HEADER_PINS = pads.pmod_pins(links=2) | {"unlock": "pmod_2:1", "healthy": "pmod_2:7"}
+#: As the maker and LiteX have them. amaranth-boards changes the two data lines over.
+FLASH_PINS = {"cs": "AA2", "mosi": "AE2", "miso": "AD2", "wp": "AF2", "hold": "AE1"}
 
 #: LiteX has the reset button on N5, and amaranth-boards on AB1. Both hold a design in reset while
 #: their pin is low, so both pins rest high, and either may stand for the button.
@@ -53,6 +55,7 @@ class Top(Elaboratable):
         _make_clock(m, platform)
         m.submodules.terminal = terminal = EthernetTerminal(self._config)
         pads.connect_terminal(m, platform, terminal, HEADER_PINS, ECP5)
+        pads.connect_ecp5_flash(m, platform, terminal.flash, FLASH_PINS)
         _connect_phy(m, platform, terminal.ethernet)
 
         switches = [

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import ClockSignal, Const, Elaboratable, Instance, Module, ResetInserter
+from amaranth.hdl import ClockSignal, Const, Elaboratable, Instance, Module, Mux, ResetInserter
 from amaranth.lib import wiring
 from amaranth_boards.icebreaker import ICEBreakerPlatform
 
@@ -13,7 +13,7 @@ from tieline_gateware.terminal import Terminal
 from . import pads
 from .board import ICE40, PROGRAM_ADDRESS, PROGRAM_FILE, Board
 
-HEADER_PINS = pads.pmod_pins(links=1)
+HEADER_PINS = pads.pmod_pins(links=1) | {"healthy": "pmod_1:4"}
 
 #: LEDs 0 and 1 are on the main board, and the rest on its snap-off section.
 LEDS = ("alarm", "locked", "target", "armed", "testing")
@@ -66,10 +66,13 @@ class Top(Elaboratable):
 
         flash = platform.request("spi_flash_1x", dir="-")
         # The board's file has the active-low pins inverted.
-        levels = {"cs": ~loader.flash.cs_n, "clk": loader.flash.sclk, "copi": loader.flash.mosi}
-        for name, level in (levels | {"wp": 0, "hold": 0}).items():
-            pads.drive(m, getattr(flash, name), level)
-        m.d.comb += loader.flash.miso.eq(pads.sense(m, flash.cipo))
+        for pad, name in (("cs", "cs_n"), ("clk", "sclk"), ("copi", "mosi")):
+            level = Mux(loader.ready, getattr(terminal.flash, name), getattr(loader.flash, name))
+            pads.drive(m, getattr(flash, pad), ~level if pad == "cs" else level)
+        for pad in (flash.wp, flash.hold):
+            pads.drive(m, pad, 0)
+        miso = pads.sense(m, flash.cipo)
+        m.d.comb += [loader.flash.miso.eq(miso), terminal.flash.miso.eq(miso)]
 
         pads.connect_terminal(m, platform, terminal, HEADER_PINS, ICE40)
         platform.add_resources(platform.break_off_pmod)

@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Mapping
+from typing import Any
 
 from amaranth.build import Attrs, Pins, Platform, Resource
-from amaranth.hdl import Module, Value
+from amaranth.hdl import Const, Instance, Module, Value
 from amaranth.lib import io, wiring
 
-from .board import USAGE_FILE, Family
+from .board import ECP5, USAGE_FILE, Family
 
 _ADC_PMOD = {
     "adc_convst": 1,
@@ -81,6 +82,8 @@ def connect_terminal(
         "armed": terminal.status.armed,
     }
     inputs = {"adc_busy": adc.busy, "adc_dout_a": adc.dout_a, "adc_dout_b": adc.dout_b}
+    if "healthy" in header_pins:
+        outputs["healthy"] = terminal.healthy
     for number, link in enumerate(terminal.links, start=1):
         outputs[f"link{number}_tx"] = link.tx
         inputs[f"link{number}_rx"] = link.rx
@@ -91,6 +94,18 @@ def connect_terminal(
     for name, value in inputs.items():
         port = request(platform, name, Pins(header_pins[name], dir="i"), family.pulled_up_pad)
         m.d.comb += value.eq(sense(m, port))
+
+
+def connect_ecp5_flash(m: Module, platform: Platform, flash: Any, pins: Mapping[str, str]) -> None:
+    """Join `FLASH_PINS` to an ECP5's configuration flash, whose clock has no pad of its own."""
+    levels = {"cs": flash.cs_n, "mosi": flash.mosi, "wp": 1, "hold": 1}
+    for name, level in levels.items():
+        drive(
+            m, request(platform, f"flash_{name}", Pins(pins[name], dir="o"), ECP5.plain_pad), level
+        )
+    miso = request(platform, "flash_miso", Pins(pins["miso"], dir="i"), ECP5.pulled_up_pad)
+    m.d.comb += flash.miso.eq(sense(m, miso))
+    m.submodules.flash_clock = Instance("USRMCLK", i_USRMCLKI=flash.sclk, i_USRMCLKTS=Const(0))
 
 
 def request(platform: Platform, name: str, pins: Pins, attrs: Attrs) -> io.PortLike:

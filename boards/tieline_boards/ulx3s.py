@@ -30,8 +30,11 @@ HEADER_PINS = {
         "trip_b": "8-",
         "trip_c": "9-",
         "armed": "10-",
+        "healthy": "6-",
     }.items()
 }
+
+FLASH_PINS = {"cs": "R2", "mosi": "W2", "miso": "V2", "wp": "Y2", "hold": "W1"}
 
 LEDS = ("alarm", "testing", "locked", "armed", "target_a", "target_b", "target_c")
 
@@ -50,6 +53,7 @@ class Top(Elaboratable):
         m = Module()
         m.submodules.terminal = terminal = Terminal(self._config)
         pads.connect_terminal(m, platform, terminal, HEADER_PINS, ECP5)
+        pads.connect_ecp5_flash(m, platform, terminal.flash, FLASH_PINS)
         shown = pads.indicators(terminal)
         for number, name in enumerate(LEDS):
             pads.drive(m, platform.request("led", number, dir="-"), shown[name])

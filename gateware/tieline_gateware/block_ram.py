@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from amaranth.hdl import Module, ShapeLike, Signal
+from amaranth.hdl import Module, Shape, ShapeLike, Signal
 from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
+
+#: A RAM of no more bits is marked `small`, so that a build whose blocks are scarce can use LUTs.
+SMALL_BITS = 8192
 
 
 class BlockRAM(wiring.Component):
@@ -30,11 +33,12 @@ class BlockRAM(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
+        bits = Shape.cast(self._shape).width * self._depth
         m.submodules.words = words = Memory(
             shape=self._shape,
             depth=self._depth,
             init=self._init,
-            attrs={"no_rw_check": 1, "ram_style": "block"},
+            attrs={"no_rw_check": 1, "ram_style": "block", "small": int(bits <= SMALL_BITS)},
         )
         # Yosys honours no_rw_check only where it merges the register into the port itself.
         store, fetch = words.write_port(), words.read_port(domain="comb")

@@ -1,4 +1,4 @@
-"""The logic behind the program's ports for the DFT, the angles and the frames."""
+"""The logic behind the program's ports for the DFT, the angles, the flash and the frames."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ from .dsp.deviation import DeviationMultiplier
 from .dsp.dft import DFT
 from .dsp.fixed import wrapped
 from .link.frame_port import FramePort
+from .link.spi import SPI
 from .relay.measure.angle import DIRECTION_BITS
 from .relay.state.mailbox import CORRUPT_COUNT_BITS
 
@@ -17,7 +18,6 @@ CORDIC_BITS = 24
 
 
 def connect_dft(m: Module, ports: Any, dft: DFT) -> None:
-    m.submodules.dft = dft
     result = dft.results.payload
     m.d.comb += [
         # The port has the number of the sample that is being converted.
@@ -38,8 +38,6 @@ def connect_dft(m: Module, ports: Any, dft: DFT) -> None:
 
 
 def connect_angles(m: Module, ports: Any, multiplier: DeviationMultiplier, cordic: Atan2) -> None:
-    m.submodules.deviation = multiplier
-    m.submodules.cordic = cordic
     product, spare = multiplier.o.payload, 2 * DIRECTION_BITS - CORDIC_BITS
     m.d.comb += [
         multiplier.i.payload.eq(Cat(ports.angle_new.payload, ports.angle_old)),
@@ -51,6 +49,14 @@ def connect_angles(m: Module, ports: Any, multiplier: DeviationMultiplier, cordi
         multiplier.o.ready.eq(cordic.i.ready),
     ]
     wiring.connect(m, cordic.o, ports.angle_turns)
+
+
+def connect_flash(m: Module, ports: Any, spi: SPI) -> None:
+    wiring.connect(m, ports.flash_tx, spi.tx)
+    m.d.comb += [
+        Cat(spi.select, spi.short).eq(ports.flash_mode),
+        ports.flash_received.eq(spi.received),
+    ]
 
 
 def connect_mailbox(m: Module, ports: Any, name: str, port: FramePort) -> None:

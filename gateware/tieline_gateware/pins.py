@@ -65,7 +65,7 @@ ADC_PINS = wiring.Signature(
 UART_PINS = wiring.Signature({"tx": Out(1, init=1), "rx": In(1, init=1)})
 
 FLASH_PINS = wiring.Signature(
-    {"cs_n": Out(1, init=1), "sclk": Out(1), "mosi": Out(1), "miso": In(1)}
+    {"cs_n": Out(1, init=1), "sclk": Out(1), "mosi": Out(1), "miso": In(1, init=1)}
 )
 
 #: A single-port RAM, seen from its user. `read_data` is the word at the last clock's `address`,
@@ -103,6 +103,7 @@ STATUS_PINS = wiring.Signature(
         "testing": Out(1),
         "source": Out(2),
         "targets": Out(3),
+        "element": Out(3),  # that made the last trip
         "alarms": Out(len(Alarm)),
         "measured_hz": Out(24),  # 16 fraction bits; new by sample 8 of each cycle, and true then
         "asymmetry": Out(signed(32)),  # of the first link, in ticks
@@ -119,7 +120,9 @@ def terminal_pins(config: Config) -> wiring.Signature:
         "links": Out(UART_PINS).array(config.links),
         "host": Out(UART_PINS),
         "trip": Out(3),  # phase a in the lowest bit
+        "healthy": Out(1),
         "status": Out(STATUS_PINS),
+        "flash": Out(FLASH_PINS),
     }
     if config.network:
         members |= {"network": Out(NETWORK_PORT), "unlock": In(1)}

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import Module, Signal
+from amaranth.hdl import Module, Mux, ResetInserter, Signal
 from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import Out, connect, flipped
@@ -13,18 +13,20 @@ from .dsp.deviation import DeviationMultiplier
 from .dsp.dft import DFT
 from .formats import CONVERSIONS_PER_SAMPLE, MAX_CLOCK_HZ, SAMPLES_PER_CYCLE
 from .link.frame_port import FramePort
+from .link.spi import SPI
 from .link.uart import UART
-from .peripherals import CORDIC_BITS, connect_angles, connect_dft, connect_mailbox
+from .peripherals import CORDIC_BITS, connect_angles, connect_dft, connect_flash, connect_mailbox
 from .pins import RAM_ADDRESS_BITS, RAM_PORT, STEP_ADDRESS_BITS, STEPS_PORT, Config, terminal_pins
 from .relay.measure.angle import DIRECTION_BITS, AngleMeter
 from .relay.schedule import FLAGS, MODE, Relay
 from .relay.state.mailbox import Mailbox
-from .relay.state.memory_map import PROPOSAL_RINGS, VARIABLES
+from .relay.state.memory_map import GUARDED_WORDS, PROPOSAL_RINGS, VARIABLES
+from .safety.watchdog import Watchdog
 from .sampling.ad7606 import AD7606
 from .sampling.decimator import Decimator
 from .sampling.nco import SampleNCO
 from .sampling.timebase import TimeBase
-from .wire.registers import Route
+from .wire.registers import UNHEALTHY, Alarm, Route
 
 #: With more constants and temporaries than this, a word of the program would outgrow `STEPS_PORT`.
 TABLE_ENTRIES = 512
@@ -67,7 +69,7 @@ class Terminal(wiring.Component):
     ) -> None:
         self.config = config = config or Config()
         self.ram = ram or GenericRAM()
-        self.converter = AD7606(config.clock_hz)
+        self.converter = AD7606(config.clock_hz, watch=True)
         self.dft = DFT()
         self.angles = DeviationMultiplier(DIRECTION_BITS), Atan2(CORDIC_BITS)
         self._link_ports = [FramePort() for _ in range(config.links)]
@@ -83,7 +85,7 @@ class Terminal(wiring.Component):
             with program.each_pass():
                 relay.sample()
         self._budget = int(config.clock_hz / MAX_CLOCK_HZ / SAMPLES_PER_CYCLE)
-        self.datapath = Datapath(program, self._budget, external_steps)
+        self.datapath = Datapath(program, self._budget, external_steps, GUARDED_WORDS)
         for name, (used, available) in self.usage.items():
             if used > available:
                 raise ValueError(f"the program needs {used} {name}, and has room for {available}")
@@ -105,7 +107,12 @@ class Terminal(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.ram = self.ram
-        m.submodules.datapath = self.datapath
+        m.submodules.watchdog = watchdog = Watchdog(self.config.clock_hz)
+        # A bite restarts all that the program may have left half way. Time and sampling go on.
+        spi, (multiplier, cordic) = SPI(), self.angles
+        restarted = {"datapath": self.datapath, "dft": self.dft, "spi": spi}
+        for name, block in (restarted | {"deviation": multiplier, "cordic": cordic}).items():
+            m.submodules[name] = ResetInserter(watchdog.restart)(block)
         m.submodules.time = time = TimeBase(self.config.clock_hz)
         connect(m, self.datapath.ram, self.ram)
         if "steps" in self.signature.members:
@@ -114,14 +121,18 @@ class Terminal(wiring.Component):
         for kind, frame_ports in (("link", self._link_ports), ("host", self._host_ports)):
             for index, port in enumerate(frame_ports):
                 m.submodules[f"{kind}{index}_frames"] = port
-                m.d.comb += port.now.eq(time.now)
+                m.d.comb += [port.now.eq(time.now), port.abandon.eq(watchdog.restart)]
                 connect_mailbox(m, ports, f"{kind}{index}", port)
         connect_dft(m, ports, self.dft)
-        connect_angles(m, ports, *self.angles)
+        connect_angles(m, ports, multiplier, cordic)
+        if not self.config.clock_only:
+            connect_flash(m, ports, spi)
+            connect(m, spi.pins, flipped(self.flash))
         self._connect_sampling(m, ports, time.now)
         self._connect_links(m, ports)
         self._connect_host(m, ports)
         self._connect_status(m, ports)
+        self._connect_watchdog(m, ports, watchdog)
         return m
 
     def _connect_sampling(self, m: Module, ports: Any, now: Signal) -> None:
@@ -186,7 +197,7 @@ class Terminal(wiring.Component):
             return
         m.submodules.host = uart = UART(self.config.clock_hz)
         connect(m, self._host_ports[0].channel, uart.channel)
-        m.d.comb += [uart.pins.rx.eq(self.host.rx), self.trip.eq(ports.trip)]
+        m.d.comb += uart.pins.rx.eq(self.host.rx)
         m.d.sync += self.host.tx.eq(uart.pins.tx & self._link_to_host)
         if self.config.network:
             connect(m, self._host_ports[1].channel, flipped(self.network.host))
@@ -202,3 +213,25 @@ class Terminal(wiring.Component):
             m.d.comb += getattr(self.status, name).eq(flags[name])
         for name in ("sample_number", "measured_hz", "asymmetry", "error_bound", "alignment_bound"):
             m.d.comb += getattr(self.status, name).eq(getattr(ports, name))
+
+    def _connect_watchdog(self, m: Module, ports: Any, watchdog: Watchdog) -> None:
+        flags = FLAGS(ports.flags)
+        m.d.comb += [
+            watchdog.sampled.eq(ports.tick.valid & ports.tick.ready),
+            watchdog.kick.eq(ports.kick.valid),
+            watchdog.word.eq(ports.kick.payload),
+            ports.kick.ready.eq(1),
+            ports.bitten.eq(watchdog.bitten),
+            # The set-up reads what an upset has spoiled, in order to mend it.
+            watchdog.upset.eq(self.datapath.upset & watchdog.running),
+            watchdog.broken.eq(self.datapath.broken),
+            watchdog.faulty.eq((flags.alarms & UNHEALTHY.value).any()),
+            watchdog.testing.eq(flags.testing),
+            watchdog.wants_armed.eq(flags.armed),
+            self.status.armed.eq(watchdog.armed),
+            self.status.alarms.eq(flags.alarms | Mux(watchdog.bitten, Alarm.SELF_TEST.value, 0)),
+            self.healthy.eq(watchdog.healthy),
+            self.trip.eq(watchdog.trip),
+        ]
+        if not self.config.clock_only:
+            m.d.comb += [watchdog.wants_trip.eq(ports.trip), self.status.element.eq(ports.element)]

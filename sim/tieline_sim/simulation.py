@@ -26,7 +26,9 @@ from .plant.line import WAVEFORM_STEP_S, Line, Source
 from .results import Frame, Result
 from .results.monitor import Monitor
 from .scenario import Scenario, schedules
+from .scenario.events import Upset
 from .station import Station, replies, request
+from .upsets import chosen_bit
 
 _COUNTS_PER_PU = np.repeat([COUNTS_PER_PU_CURRENT, COUNTS_PER_PU_VOLTAGE], 3)
 #: A saturated core's reactance, as a fraction of the rated burden.
@@ -93,6 +95,7 @@ class Simulation:
         self._threads = threads and engine == "rtl" and usable_cores() > 1
         self._monitor = Monitor(scenario, begin_s) if record else None
         self._power_changes_done = dict.fromkeys(scenario.numbers, 0)
+        self._upsets_done = 0
         self.terminals = [Station(self._world, number, begin_s) for number in scenario.numbers]
 
         for station in self.terminals:
@@ -117,7 +120,9 @@ class Simulation:
         until_s = started_s + seconds
         while self._elapsed_s < until_s:
             chunk_s = min(_CHUNK_S, self._circuit.horizon_s if self._circuit else math.inf)
-            self._run_to(min(until_s, self._elapsed_s + chunk_s, self._switch_power()))
+            self._run_to(
+                min(until_s, self._elapsed_s + chunk_s, self._switch_power(), self._upset())
+            )
             if progress:
                 progress(self._elapsed_s - started_s)
         self._wall_s += time.perf_counter() - started_wall_s
@@ -201,6 +206,7 @@ class Simulation:
         if self._monitor:
             self._monitor.watch(self._begin_s + event.at_s for event in scenario.events)
         self._power_changes = {n: schedules.power_changes(scenario, n) for n in scenario.numbers}
+        self._upsets = scenario.events_of(Upset)
         pairs = permutations(scenario.numbers, 2)
         self._routes = {pair: schedules.routes(scenario, *pair) for pair in pairs}
 
@@ -240,6 +246,16 @@ class Simulation:
                 else:
                     station.power_down()
         return next_s
+
+    def _upset(self) -> float:
+        """Flip the bits that are due. Returns when the next one is."""
+        for upset in self._upsets[self._upsets_done :]:
+            if upset.at_s > self._elapsed_s:
+                return upset.at_s
+            self._upsets_done += 1
+            bit = chosen_bit(upset, self.scenario.seed, self._config)
+            self.terminals[upset.terminal - 1].flip(*bit)
+        return math.inf
 
     def _run_to(self, until_s: float) -> None:
         first = math.floor(self._elapsed_s / WAVEFORM_STEP_S) - 1

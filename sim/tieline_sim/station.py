@@ -1,5 +1,6 @@
 """One simulated terminal, as a bench sees it: its host port, its sockets and its status pins."""
 
+import enum
 import math
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from tieline_gateware.errors import CheckFailed
 from tieline_gateware.wire.frames import FRAME_BYTES, Deframer, encode
 from tieline_gateware.wire.protocol import DATA_WORDS, HOST_FRAME, HOST_VERSION, Command, Refusal
 from tieline_gateware.wire.registers import SETTINGS, Alarm, Source
+from tieline_gateware.wire.stored import COPIES
 
 from .engines.library import STAMPED, World, flag
 from .plant.grid import Floats
@@ -18,7 +20,15 @@ from .plant.grid import Floats
 # for 2 ms after a change that restarts it.
 _FIRST_REQUEST_S = 3e-3
 _REQUEST_SPACING_S = 1.1e-3
-_SET_UP_S = 17e-3
+_SET_UP_S = 21e-3
+
+
+class Memory(enum.IntEnum):
+    """Where a bit can flip. The table holds the datapath's temporaries, then its constants."""
+
+    RAM = 0
+    STEPS = 1
+    TABLE = 2
 
 
 class Datagram(NamedTuple):
@@ -69,11 +79,23 @@ class Station:
         """A copy of the datapath's RAM."""
         return self._world.ram(self.number - 1).copy()
 
+    @property
+    def flash(self) -> NDArray[np.uint8]:
+        """The first 4 KB of each block of the flash from `STORE_ADDRESS` on. It may be written."""
+        return self._world.flash(self.number - 1).reshape(4, -1)
+
+    @property
+    def healthy(self) -> bool:
+        return bool(flag(self._flags, "healthy"))
+
+    def flip(self, memory: Memory, address: int, bit: int) -> None:
+        self.call("flip", memory, address, bit)
+
     def set_unlock(self, held: bool) -> None:
         self.call("set_unlock", held)
 
-    def call(self, function: str, *arguments: Any) -> None:
-        self._world.call(self.number - 1, function, *arguments)
+    def call(self, function: str, *arguments: Any) -> Any:
+        return self._world.call(self.number - 1, function, *arguments)
 
     def take(self, log: str, *which: int) -> NDArray[np.void]:
         entries = self._world.take(self.number - 1, log, *which)
@@ -85,8 +107,10 @@ class Station:
         self.call(function, port, t_s - self._begin_s, bytes(data))
 
     def power_up(self, settings: dict[str, Any]) -> None:
+        """A terminal that has settings in its flash is left with those."""
         self.call("set_power", self._now_s - self._begin_s, True)
-        self.host.set_up(self._now_s, settings)
+        if np.all(self.flash[: len(COPIES)] == 0xFF):
+            self.host.set_up(self._now_s, settings)
 
     def power_down(self) -> None:
         self.call("set_power", self._now_s - self._begin_s, False)

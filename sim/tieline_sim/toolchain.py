@@ -1,5 +1,6 @@
 """The C++ compiler, and the cache that makes each compile happen once."""
 
+import ctypes
 import functools
 import hashlib
 import os
@@ -114,3 +115,14 @@ def compile_native(
 
     system = [sys.platform, platform.machine(), *platform.libc_ver()]
     return cached(kind, [*system, *_NATIVE_OPTIONS, *texts, *texts.values()], make) / "native.so"
+
+
+def load_library(path: Path, prototypes: Mapping[str, str]) -> ctypes.CDLL:
+    """A prototype is the result, a space and the arguments: pointer, integer, double, or `-`."""
+    types = {"p": ctypes.c_void_p, "i": ctypes.c_int64, "d": ctypes.c_double, "-": None}
+    library = ctypes.CDLL(str(path))
+    for name, prototype in prototypes.items():
+        function = getattr(library, name)
+        function.restype = types[prototype[0]]
+        function.argtypes = [types[letter] for letter in prototype[2:]]
+    return library

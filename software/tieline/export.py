@@ -10,7 +10,7 @@ from tieline_gateware.network_terminal import EthernetTerminal
 from tieline_gateware.pins import Config
 from tieline_gateware.terminal import Terminal
 from tieline_gateware.wire.protocol import HOST_BIT_RATE
-from tieline_gateware.wire.registers import Alarm, Source
+from tieline_gateware.wire.registers import Alarm, Element, Source
 from tieline_sim.engines.rtl.verilator import emit_verilog
 
 MODULE = "tieline"
@@ -34,6 +34,13 @@ _MEANINGS = {
     "host.tx": f"To the host, 8N1 at {HOST_BIT_RATE:,} bit/s",
     "host.rx": "From the host; tie it high if there is none",
     "trip": "Trip, active high; phase a in bit 0",
+    "healthy": "High while the program runs and the relay has not failed",
+    "flash.cs_n": "CS of an SPI flash for the settings. Without one, leave these four open",
+    "flash.sclk": "Its clock",
+    "flash.mosi": "Data to it",
+    "flash.miso": "Data from it",
+    "status.element": "Of the last trip: "
+    + ", ".join(f"{e.value} {e.name.lower()}" for e in Element),
     "status.sample_number": "Of the sample that CONVST's rise is for",
     "status.conversion": "Which of that sample's four conversions it is",
     "status.locked": "The clocks are together",

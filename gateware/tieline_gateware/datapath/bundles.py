@@ -71,7 +71,7 @@ def word_layout(address_bits: int, number_bits: int) -> data.StructLayout:
     the RAM alone has it in `address` and `indexed` together. Any other has it in `number`.
     """
     fields = {"address": address_bits, "indexed": 1, "number": number_bits}
-    return data.StructLayout({**fields, "access": 2, "op": 4, "keep": 1, "flow": 3})
+    return data.StructLayout({**fields, "access": 2, "op": 4, "keep": 1, "flow": 3, "parity": 1})
 
 
 @dataclass(frozen=True)

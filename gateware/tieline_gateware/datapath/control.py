@@ -79,6 +79,14 @@ def restart() -> None:
     program.emit(Op.BEGIN, program.setup_routine)
 
 
+def audit() -> None:
+    """Have a guarded datapath check the next few words of its memories, used or not."""
+    program = current()
+    if program.audit not in program.ports:
+        program.ports.append(program.audit)
+    program.emit(Op.OUTPUT, program.audit)
+
+
 def routine(function: F) -> F:
     """Keep one copy of a function's steps, however often it is called.
 

@@ -12,6 +12,7 @@ from ..dsp.fixed import saturated
 from ..pins import RAM_PORT, STEPS_PORT
 from ..sleep import asleep_unless
 from .bundles import TWO_CLOCKS, Access, Flow
+from .guard import Guard, with_parity
 from .program import MULTIPLIES, Op, Port, Program
 from .schedule import ALIGNMENT, Schedule
 
@@ -30,24 +31,35 @@ class Datapath(wiring.Component):
     and is carried out in three overlapping clocks. A product, a change of index and a test that
     skips cost one clock more. Needs four 16-bit multipliers.
 
-    With `external_steps` it holds no ROM of the words, and fetches them through `steps`.
+    With `external_steps` it holds no ROM of the words, and fetches them through `steps`. With
+    `guarded_words` of RAM, those and its other memories have parity. A bad variable or temporary
+    then raises `upset`, and a bad word or constant `broken`, before any port has seen its effect.
+
     Raises `ValueError` if any pass could take more than `budget` clocks.
     """
 
-    def __init__(self, program: Program, budget: int, external_steps: bool = False) -> None:
+    def __init__(
+        self, program: Program, budget: int, external_steps: bool = False, guarded_words: int = 0
+    ) -> None:
         self.schedule = Schedule(program)
         if self.schedule.pass_clocks > budget:
             raise ValueError(
                 f"a pass can take {self.schedule.pass_clocks} clocks, over its budget of {budget}"
             )
-        ports = wiring.Signature({port.name: _member(port) for port in program.ports})
-        members = {"ram": Out(RAM_PORT), "ports": Out(ports)}
+        self._audit, self._guarded_words = program.audit, guarded_words
+        ports = {port.name: _member(port) for port in program.ports if port is not program.audit}
+        members = {"ram": Out(RAM_PORT), "ports": Out(wiring.Signature(ports))}
+        members |= {"upset": Out(1), "broken": Out(1)}
         super().__init__(members | {"steps": Out(STEPS_PORT)} if external_steps else members)
 
     def elaborate(self, platform: Any) -> Elaboratable:
         m = Module()
         schedule = self.schedule
-        m.submodules.table = table = BlockRAM(32, len(schedule.table), schedule.table)
+        entries = schedule.table + [0] * (
+            2 ** schedule.layout["number"].width - len(schedule.table)
+        )
+        entries = [with_parity(entry, 32) if self._guarded_words else entry for entry in entries]
+        m.submodules.table = table = BlockRAM(32 + bool(self._guarded_words), len(entries), entries)
         fetch = self._fetch_port(m)
 
         # The word whose operands are being read, and the one being carried out.
@@ -93,7 +105,7 @@ class Datapath(wiring.Component):
         m.d.comb += [
             table.read_address.eq(coming.number),
             table.write_address.eq(kept_at),
-            table.write_data.eq(result),
+            table.write_data.eq(Cat(result, ~result.xor())),
             table.write.eq(keep & ~stalled),
             self.ram.address.eq(coming.address + Mux(coming.indexed, index, 0)),
             self.ram.write.eq((coming.access == Access.WRITE) & ~stalled & ~dropped),
@@ -109,7 +121,50 @@ class Datapath(wiring.Component):
                 held.eq((coming.number == 0) | (keep & (coming.number == kept_at))),
                 kept_at.eq(target),
             ]
+        if self._guarded_words:
+            ports = schedule.ports
+            auditing = self._audit in ports and (op == Op.OUTPUT) & (
+                number == ports.index(self._audit)
+            )
+            reading = (coming.access >= Access.READ) & ~stalled & ~dropped
+            self._guard(m, table, fetch, auditing, reading, stalled)
         return asleep_unless(m, ~waiting)
+
+    def _guard(
+        self, m: Module, table: BlockRAM, fetch: Any, auditing: Any, reading: Value, stalled: Value
+    ) -> None:
+        schedule, ram = self.schedule, self.ram
+        m.submodules.guard = guard = Guard(self._guarded_words, len(schedule.words))
+        m.d.comb += [
+            guard.address.eq(ram.address),
+            guard.read.eq(reading | guard.probing),
+            guard.read_data.eq(ram.read_data),
+            guard.write.eq(ram.write),
+            guard.write_parity.eq(table.write_data[-1]),
+            guard.auditing.eq(auditing),
+        ]
+        with m.If(guard.auditing & ~guard.done):
+            m.d.comb += [
+                stalled.eq(1),
+                fetch.en.eq(1),
+                fetch.addr.eq(Mux(guard.probing, guard.step_probe, self._fetched)),
+                ram.address.eq(guard.ram_probe),
+                table.read_address.eq(guard.ram_probe),
+            ]
+
+        # An entry that was read while it was being written is rubbish, and is not used.
+        fetched, is_constant, is_temporary = Signal(), Signal(), Signal()
+        first_constant = len(schedule.table) - len(schedule.constants)
+        m.d.sync += [
+            fetched.eq(1),
+            is_constant.eq(fetched & (table.read_address >= first_constant)),
+            is_temporary.eq(fetched & (table.read_address < first_constant) & ~table.write),
+        ]
+        bad_entry, bad_word = ~table.read_data.xor(), ~fetch.data[: schedule.layout.size].xor()
+        m.d.comb += [
+            self.upset.eq(guard.upset | (is_temporary & bad_entry)),
+            self.broken.eq((fetched & bad_word) | (is_constant & bad_entry)),
+        ]
 
     def _fetch_port(self, m: Module) -> Any:
         if "steps" in self.signature.members:
@@ -174,7 +229,7 @@ class Datapath(wiring.Component):
         for transfer in (Op.INPUT, Op.OUTPUT):
             with m.If(op == transfer), m.Switch(number[: len(ports).bit_length()]):
                 for position, port in enumerate(ports):
-                    if port.is_input != (transfer is Op.INPUT):
+                    if port.is_input != (transfer is Op.INPUT) or port is self._audit:
                         continue
                     member = getattr(self.ports, port.name)
                     with m.Case(position):
@@ -188,7 +243,7 @@ class Datapath(wiring.Component):
                         else:
                             m.d.comb += [member.valid.eq(1), waiting.eq(~member.ready)]
         for port in ports:
-            if port.wait is not None and not port.is_input:
+            if port.wait is not None and not port.is_input and port is not self._audit:
                 m.d.comb += getattr(self.ports, port.name).payload.eq(a)
 
     @staticmethod
@@ -211,8 +266,11 @@ class Datapath(wiring.Component):
 
         A jump needs nothing from the accumulator, so it is made a clock early, and is free.
         """
-        following, destination = Signal.like(fetch.addr), Signal.like(fetch.addr)
-        returns = [Signal.like(following, reset_less=True) for _ in range(self.schedule.call_depth)]
+        self._fetched, destination = Signal.like(fetch.addr), Signal.like(fetch.addr)
+        following = (self._fetched + 1)[: len(destination)]
+        returns = [
+            Signal.like(destination, reset_less=True) for _ in range(self.schedule.call_depth)
+        ]
         started, dropped = Signal(), Signal()
         m.d.comb += [dropped.eq(skipped | ~started), fetch.en.eq(~stalled)]
         with m.If(dropped):
@@ -228,6 +286,6 @@ class Datapath(wiring.Component):
         with m.Else():
             m.d.comb += fetch.addr.eq(Mux(flow == Flow.SKIP, following + target, following))
         with m.If(~stalled):
-            m.d.sync += [started.eq(1), following.eq(fetch.addr + 1)]
+            m.d.sync += [started.eq(1), self._fetched.eq(fetch.addr)]
             m.d.sync += destination.eq(following + target)
         return dropped

@@ -40,6 +40,9 @@ class Op(enum.IntEnum):
     BEGIN = 24  # go to the start of the set-up, or of a pass
 
 
+#: An audit checks so many words of each memory.
+AUDIT_WORDS = 32
+
 MULTIPLIES = {0: Op.MULTIPLY_0, 16: Op.MULTIPLY_16, 32: Op.MULTIPLY_32}
 
 
@@ -129,6 +132,7 @@ class Program:
         self.setup_routine = Routine("set-up")
         self.pass_routine = Routine("pass")
         self.ports: list[Port] = []
+        self.audit = Port("audit", is_input=False, wait=AUDIT_WORDS + 1)
         self.words = reserved
         self.temporaries: set[Cell] = set()
         self.compiled: dict[Hashable, Any] = {}

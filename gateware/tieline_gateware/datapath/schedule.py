@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from .bundles import TWO_CLOCKS, Bundle, bundled, word_layout
+from .guard import with_parity
 from .optimiser import optimised, routines_in
 from .program import (
     Accumulator,
@@ -159,4 +160,4 @@ class Schedule:
             elif word.target:
                 fields[target] = positions[word.target] // ALIGNMENT
             words[position] = sum(value << offsets[name] for name, value in fields.items())
-        return words
+        return [with_parity(word, offsets["parity"]) for word in words]

@@ -121,13 +121,15 @@ class Array(Generic[S]):
 class Ring(Generic[S]):
     """Instances from `address` on, chosen by a counter: a new one every `every` counts.
 
-    `count` and `every` are powers of two, and instances lie a power of two apart.
+    `count` and `every` are powers of two, and instances lie a power of two apart unless `packed`.
     """
 
-    def __init__(self, kind: type[S], address: int, count: int, every: int = 1) -> None:
+    def __init__(
+        self, kind: type[S], address: int, count: int, every: int = 1, packed: bool = False
+    ) -> None:
         self._kind, self._address, self._every = kind, address, every
         self._mask = (count - 1) * every
-        self._stride = 1 << (kind.words - 1).bit_length()
+        self._stride = kind.words if packed else 1 << (kind.words - 1).bit_length()
         self.end = address + count * self._stride
 
     def __getitem__(self, counter: Expr) -> S:

@@ -54,7 +54,7 @@ class FramePort(wiring.Component):
     `rx` gives ten words for each frame whose CRC passed, and nothing for any other: the frame's
     nine, then `now` at the last `rx_start` before its START. `QUEUE_FRAMES` frames can wait, and
     further ones are dropped whole. `corrupt` pulses for a bad CRC, and when `rx_idle` cuts a frame
-    short.
+    short. `abandon` forgets the frames that wait, and one that `tx` has been given in part.
 
     A word takes at most `latency` clocks, and a byte `BYTE_CLOCKS`. Costs two block RAMs.
     """
@@ -71,6 +71,7 @@ class FramePort(wiring.Component):
                 "tx_idle": Out(1),
                 "rx": Out(stream.Signature(32)),
                 "corrupt": Out(1),
+                "abandon": In(1),
             }
         )
 
@@ -116,6 +117,9 @@ class FramePort(wiring.Component):
                     with m.If(offset == _SENT_AT - 1):
                         m.d.sync += offset.eq(0)
                         m.next = "START"
+                with m.If(self.abandon):
+                    m.d.sync += offset.eq(0)
+                    m.next = "FILL"
 
             with m.State("START"):
                 m.d.comb += [wire.valid.eq(1), restart_check.eq(1)]
@@ -146,7 +150,8 @@ class FramePort(wiring.Component):
                     m.next = "FILL"
                 with m.Elif(wire.ready):
                     m.next = "SHIFT"
-        return asleep_unless(m, self.tx.valid, fsm.ongoing("SHIFT"), wire.valid & wire.ready)
+        moving = (self.tx.valid, fsm.ongoing("SHIFT"), wire.valid & wire.ready)
+        return asleep_unless(m, *moving, self.abandon & fsm.ongoing("FILL"))
 
     def _receiver(self, queue: BlockRAM, write_slot: Signal, read_slot: Signal) -> Elaboratable:
         """Bytes from the channel into a slot of the queue, with the stamp in place of the CRC."""
@@ -228,4 +233,11 @@ class FramePort(wiring.Component):
             m.d.sync += self.rx.valid.eq(1)
         with m.Elif(read_slot != write_slot):
             fetch()
+        with m.If(self.abandon):
+            m.d.sync += [
+                read_slot.eq(write_slot),
+                offset.eq(0),
+                arriving.eq(0),
+                self.rx.valid.eq(0),
+            ]
         return asleep_unless(m, read_slot != write_slot)

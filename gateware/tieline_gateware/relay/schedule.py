@@ -23,6 +23,7 @@ from ..datapath import (
     Output,
     State,
     Word,
+    audit,
     leave,
     let,
     pack,
@@ -33,6 +34,7 @@ from ..datapath.expressions import Number
 from ..dsp.dft import DFT
 from ..formats import PHASES, SAMPLES_PER_CYCLE
 from ..pins import Config
+from ..safety.watchdog import FINISHED, SETTING_UP
 from ..wire.digest import DIGEST_BITS, MULTIPLIER, mix
 from ..wire.frames import SLOW_BIT_RATE
 from ..wire.registers import IDENTITY, MAGIC, SETTINGS, SETTINGS_WORDS, Alarm, Block
@@ -45,7 +47,7 @@ from .protection.protection import Protection
 from .state.clock import SAMPLES_PER_BEAT, SampleClock
 from .state.history import History
 from .state.mailbox import Inbox, Mailbox
-from .state.memory_map import clear_registers, clear_variables
+from .state.memory_map import GUARDED_WORDS, LASTING, SPARE_COPY, VARIABLES, clear, rewrite_lasting
 from .state.view import settings, status, words_of
 from .supervision import Supervision
 from .sync.synchroniser import Synchroniser
@@ -76,6 +78,7 @@ class Relay(State):
         self._adc = Input("adc", wait=0)
         self._adc_fault = Input("adc_fault") != 0
         self._configured = Input("configured") != 0
+        self._bitten, self._kick = Input("bitten") != 0, Output("kick", 8, wait=0)
         self._mode, self._flags = Output("mode", MODE.size), Output("flags", FLAGS.size)
         self._measured_hz = Output("measured_hz", 24, REAL)
         self._asymmetry, self._error_bound = Output("asymmetry"), Output("error_bound")
@@ -115,14 +118,16 @@ class Relay(State):
         self._senders = [Sender(link, outgoing, sparse[link.index]) for link in self._links]
 
     def set_up(self) -> None:
-        """Runs at power-up, and again when a setting calls for a restart."""
-        config = self._config
+        """Runs at power-up, after a bite of the watchdog, and when a setting needs a restart."""
+        self._kick.write(SETTING_UP)
         with If(~self._configured):
-            clear_registers()
-            identity = [MAGIC, config.clock_hz, 1 + config.links, config.network, SETTINGS_WORDS]
-            _fill(IDENTITY, identity)
-            _fill(SETTINGS, SETTINGS.encode(config.settings))
-        clear_variables()
+            self._set_up_registers()
+        clear(VARIABLES, GUARDED_WORDS)
+        LASTING.starts += 1
+        with If(self._bitten):
+            self._supervision.note_bite()
+        if self._host:
+            self._host.keeper.start()
         status.locked = status.armed = status.source = False
         [mode] = pack(
             MODE,
@@ -144,7 +149,25 @@ class Relay(State):
             link.status.asymmetry_ms = 0
         if self._protection:
             self._protection.start()
+        self._drive_status_pins()
         self._clock.skip()  # one from during the set-up is stale
+
+    def _set_up_registers(self) -> None:
+        config, keeper = self._config, self._host and self._host.keeper
+        with If(~self._bitten):
+            clear(SPARE_COPY, VARIABLES)
+        with Else():
+            rewrite_lasting()
+            if keeper:
+                keeper.rescue()
+        clear(0, SPARE_COPY)
+        identity = [MAGIC, config.clock_hz, 1 + config.links, config.network, SETTINGS_WORDS]
+        _fill(IDENTITY, identity)
+        _fill(SETTINGS, SETTINGS.encode(config.settings))
+        if keeper:
+            with If(~self._bitten):
+                keeper.load()
+            keeper.restore()
 
     def sample(self) -> None:
         """Runs at every sample."""
@@ -161,11 +184,15 @@ class Relay(State):
             self._do_job()
             self._drive_status_pins()
             self._serve_host()
+            self._log_events()
         with Else():
             self._measure_and_send()
             if self._protection:
                 self._protection.review()
+            self._log_events()
+            audit()
         clock.advance()
+        self._kick.write(FINISHED)
 
     @routine
     def _read_sample(self) -> None:
@@ -197,6 +224,11 @@ class Relay(State):
                 job()
                 leave()
 
+    def _log_events(self) -> None:
+        if self._host:
+            self._host.log.note()
+
+    @routine
     def _drive_status_pins(self) -> None:
         [flags] = pack(FLAGS, **{name: getattr(status, name) for name, _ in FLAGS})
         self._flags.write(flags)

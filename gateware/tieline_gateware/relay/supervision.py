@@ -20,11 +20,14 @@ from ..wire.registers import STATUS, Alarm
 from .peers.link import Link, on_used_links
 from .protection.protection import Protection
 from .state.clock import BEATS_PER_CYCLE
+from .state.memory_map import LASTING
 from .state.view import status
 from .sync.synchroniser import Synchroniser
 
 #: The ADC's alarm stands until the last bad sample has left the window.
 ADC_FAULT_BEATS = 2 * BEATS_PER_CYCLE
+#: The alarm for a bite of the watchdog stands for about ten seconds. The event log keeps it.
+SELF_TEST_BEATS = 600 * BEATS_PER_CYCLE
 #: From power-up, a terminal has about ten seconds to arm before an alarm says why it has not.
 START_BEATS = 600 * BEATS_PER_CYCLE
 
@@ -33,6 +36,7 @@ _REASON = STATUS["unarmed_reason"]
 
 class Supervision(State):
     adc_fault_beats = Word()
+    self_test_beats = Word()
     unarmed_beats = Word()
 
     def __init__(
@@ -43,16 +47,25 @@ class Supervision(State):
     @property
     def unfit(self) -> Condition:
         """Whether this end's currents cannot be trusted."""
-        return self._sync.wiring.miswired | ((self.adc_fault_beats != 0) & ~status.injecting)
+        no_samples = (self.adc_fault_beats != 0) & ~status.injecting
+        return self._sync.wiring.miswired | no_samples | LASTING.settings_lost
 
     def note_adc_fault(self) -> None:
         self.adc_fault_beats = ADC_FAULT_BEATS
+
+    def note_bite(self) -> None:
+        self.self_test_beats = SELF_TEST_BEATS
+        status.alarms = Alarm.SELF_TEST
 
     @routine
     def beat(self) -> None:
         wiring, lock = self._sync.wiring, self._sync.lock
         status.alarms = wiring.alarm | where(self.adc_fault_beats != 0, Alarm.ADC_FAULT, 0)
         self.adc_fault_beats = maximum(self.adc_fault_beats - 1, 0)
+        with If(self.self_test_beats != 0):
+            self.self_test_beats -= 1
+            status.alarms |= Alarm.SELF_TEST
+        status.alarms |= where(LASTING.settings_lost, Alarm.SETTINGS_LOST, 0)
         on_used_links(self._links, self._supervise_link)
         lock.beat()
         status.alarms |= lock.alarms

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from amaranth.hdl import Cat, Elaboratable, Module, Signal
-from amaranth.lib import stream, wiring
+from amaranth.hdl import Cat, Elaboratable, Module, ResetInserter, Signal
+from amaranth.lib import crc, stream, wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
@@ -22,6 +22,13 @@ MAX_SCLK_HZ = 10_000_000
 BUSY_RISE_TIMEOUT_US = 2
 BUSY_FALL_TIMEOUT_US = 10
 
+#: A converter's own noise changes some channel long before so many conversions have been alike.
+FROZEN_CONVERSIONS = 32
+#: Resets come ever more seldom while they do not help, down to one in so many conversions.
+MOST_PATIENCE = 2**16
+
+_SIGNATURE = crc.catalog.CRC8_SMBUS(data_width=1)
+
 
 class AD7606(wiring.Component):
     """Three currents and three voltages, sampled together on demand.
@@ -33,11 +40,17 @@ class AD7606(wiring.Component):
 
     If BUSY misses an edge, `fault` is set until a conversion succeeds, and the ADC is reset as at
     power-up. Until it has woken, `start` leaves the pins alone. The samples still come, as zeros.
+    The wait before the next reset doubles each time, since some parts wake far more slowly.
+
+    With `watch`, channel 4 is read too. If channels 1 to 4 then stay exactly as they are for
+    FROZEN_CONVERSIONS, that is also a fault, and no conversion succeeds until they change.
     """
 
     CONVST_LATENCY = 2
 
-    def __init__(self, clock_hz: int) -> None:
+    def __init__(self, clock_hz: int, watch: bool = False) -> None:
+        self._watch = watch
+
         def clocks(time_us: int) -> int:
             return math.ceil(time_us * clock_hz / 1e6)
 
@@ -85,16 +98,34 @@ class AD7606(wiring.Component):
         m.d.sync += pins.reset.eq(since_reset[self._reset_log2 :] == 0)
 
         timer = Signal(range(max(self.fall_clocks + 1, self.latency - 1)))
-        phase = Signal(range(len(PHASES)))
+        phase = Signal(range(len(PHASES) + 1))
         converted = Signal()
 
         def read(*, good: bool) -> None:
             m.d.sync += [timer.eq(0), converted.eq(good), pins.cs_n.eq(not good)]
             m.next = "SHIFT"
 
+        # Conversions in a row that failed or were alike. A reset is due when that reaches 2^n.
+        failures = Signal(range(MOST_PATIENCE))
+        counted = (failures + 1)[: len(failures)]
+
+        def fail() -> None:
+            m.d.sync += self.fault.eq(1)
+            with m.If(~self.fault | (failures & counted == 0)):
+                m.d.sync += since_reset.eq(0)
+
+        def succeed() -> None:
+            m.d.sync += [self.fault.eq(0), failures.eq(0)]
+
         def give_up() -> None:
-            m.d.sync += [self.fault.eq(1), since_reset.eq(0)]
+            m.d.sync += failures.eq(counted)
+            fail()
             read(good=False)
+
+        signature, restart = _SIGNATURE.create(), Signal()
+        m.submodules.signature = ResetInserter(restart)(signature)
+        last_signature = Signal.like(signature.crc)
+        m.d.comb += signature.data.eq(pins.dout_a)
 
         def abandon_on_start() -> None:
             with m.If(self.start):
@@ -120,7 +151,9 @@ class AD7606(wiring.Component):
 
             with m.State("AWAIT_FALL"):
                 with m.If(~busy):
-                    m.d.sync += self.fault.eq(0)
+                    m.d.comb += restart.eq(1)
+                    if not self._watch:
+                        succeed()
                     read(good=True)
                 with m.Elif(timer == self.fall_clocks):
                     give_up()
@@ -131,6 +164,7 @@ class AD7606(wiring.Component):
                 within_bit = timer[: self._sclk_log2]
                 middle = 2 ** (self._sclk_log2 - 1) - 1
                 with m.If(within_bit == middle):
+                    m.d.comb += signature.valid.eq(1)
                     m.d.sync += [
                         pins.sclk.eq(~converted),
                         sample.current.eq(Cat(pins.dout_a & converted, sample.current[:-1])),
@@ -140,6 +174,19 @@ class AD7606(wiring.Component):
                     m.d.sync += pins.sclk.eq(pins.sclk)
                 with m.If(timer[: self._sclk_log2 + ceil_log2(SAMPLE_BITS)].all()):
                     m.next = "OFFER"
+                    with m.If(phase == len(PHASES)):
+                        m.next = "COMPARE"
+                abandon_on_start()
+
+            with m.State("COMPARE"):
+                m.d.sync += last_signature.eq(signature.crc)
+                with m.If(signature.crc != last_signature):
+                    succeed()
+                with m.Else():
+                    m.d.sync += failures.eq(counted)
+                    with m.If(self.fault | (failures == FROZEN_CONVERSIONS - 1)):
+                        fail()
+                m.next = "IDLE"
                 abandon_on_start()
 
             with m.State("OFFER"):
@@ -147,7 +194,7 @@ class AD7606(wiring.Component):
                 m.d.sync += timer.eq(0)
                 with m.If(self.samples.ready):
                     m.d.sync += phase.eq(phase + 1)
-                    with m.If(phase == len(PHASES) - 1):
+                    with m.If((phase == len(PHASES) - 1) & ~(converted & self._watch)):
                         m.next = "IDLE"
                     with m.Else():
                         m.next = "SHIFT"

@@ -36,6 +36,8 @@ class Command(enum.IntEnum):
     RELEASE = 6
     #: Clear what the `Clear` flags in data[0] name.
     CLEAR = 7
+    #: Begin to keep the settings in the flash. `storing` says how that goes.
+    STORE = 8
     #: Only in replies. data[0] is a `Refusal`, and data[1] the index of the value at fault.
     REFUSED = 15
 
@@ -49,6 +51,9 @@ class Refusal(enum.IntEnum):
     RANGE = 4
     CHECKSUM = 5
     LOCKED = 6  # it came from the network, and the unlock input was not held
+    BUSY = 7  # the settings are being stored
+    NO_FLASH = 8
+    SETTINGS_LOST = 9  # so there are none to store
 
 
 class Clear(enum.IntFlag):

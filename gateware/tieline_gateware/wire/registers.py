@@ -5,21 +5,17 @@ place in the block, so new registers go at the end of a block.
 """
 
 import enum
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from ipaddress import IPv4Address
-from typing import Any, TypeVar
+from typing import Any
 
 from amaranth.lib import data
 
-from ..errors import BadInput
 from ..formats import MICROSECOND, MILLISECOND, SAMPLES_PER_CYCLE
 from .frames import FAST_BIT_RATE, SLOW_BIT_RATE
+from .link_settings import LINK_SETTINGS
+from .register import Block, Register
 
 MAGIC = 0x4C454954  # "TIEL"
 Q16 = 2**16
-
-_Word = TypeVar("_Word")
 
 
 class Alarm(enum.IntFlag):
@@ -37,6 +33,36 @@ class Alarm(enum.IntFlag):
     ADC_FAULT = 1 << 9
     PEER_UNFIT = 1 << 10
     NOT_LOCKED = 1 << 11
+    SELF_TEST = 1 << 12
+    SETTINGS_LOST = 1 << 13
+    AUTHENTICATION = 1 << 14
+    ROUTE_DOWN = 1 << 15
+
+
+#: With any of these the relay itself has failed.
+UNHEALTHY = Alarm.ADC_FAULT | Alarm.SETTINGS_LOST
+
+
+class Element(enum.IntEnum):
+    """What made a trip."""
+
+    NONE = 0
+    DIFFERENTIAL = 1
+    GROUND = 2
+    NEGATIVE_SEQUENCE = 3
+    TRANSFER = 4
+    BACKUP_PHASE = 5
+    BACKUP_GROUND = 6
+    BACKUP_INSTANT = 7
+
+
+class Storing(enum.IntEnum):
+    """How the last request to keep the settings in the flash has gone."""
+
+    IDLE = 0
+    BUSY = 1
+    DONE = 2
+    FAILED = 3
 
 
 class Source(enum.IntEnum):
@@ -65,140 +91,6 @@ class Recording(enum.IntEnum):
 
 def _names(members: Any) -> tuple[str, ...]:
     return tuple(member.name.lower() for member in members)
-
-
-@dataclass(frozen=True)
-class Register:
-    """A word, and how its value reads in the user's units.
-
-    A number is `scale` counts to the unit. One of `choices` is stored as its index, and a list of
-    `flags` as a bit for each.
-    """
-
-    name: str
-    doc: str
-    default: Any = 0
-    limits: tuple[float, float] | None = None
-    scale: float = 1
-    choices: tuple[Any, ...] = ()
-    flags: tuple[str, ...] = ()
-    ip_address: bool = False
-    shared: bool = False  # must be the same at all ends
-    restarts: bool = False  # a change restarts the terminal
-
-    @property
-    def word_limits(self) -> tuple[int, int] | None:
-        """The lowest and highest word that the gateware accepts."""
-        if self.choices:
-            return 0, len(self.choices) - 1
-        if self.flags:
-            return 0, 2 ** len(self.flags) - 1
-        if self.limits:
-            return round(self.limits[0] * self.scale), round(self.limits[1] * self.scale)
-        return None
-
-    def encode(self, value: Any) -> int:
-        """The unsigned word for a value. Raises `BadInput`, naming the register, if it has none."""
-        if self.choices:
-            value = value.lower() if isinstance(value, str) else value
-            if value not in self.choices:
-                raise self._refusal(value, "one of " + ", ".join(map(repr, self.choices)))
-            return self.choices.index(value)
-        if self.flags:
-            if not set(value) <= set(self.flags):
-                raise self._refusal(value, "any of " + ", ".join(self.flags))
-            return sum(1 << self.flags.index(flag) for flag in set(value))
-        if self.ip_address:
-            try:
-                return int(IPv4Address(str(value)))
-            except ValueError:
-                raise self._refusal(value, "an IPv4 address") from None
-        low, high = self.limits or (-(2**31) / self.scale, (2**31 - 1) / self.scale)
-        if isinstance(value, bool) or not isinstance(value, int | float):
-            raise self._refusal(value, "a number")
-        if not low <= value <= high:
-            raise self._refusal(value, f"from {low:g} to {high:g}")
-        if self.scale == 1 and value != int(value):
-            raise self._refusal(value, "a whole number")
-        return round(value * self.scale) % 2**32
-
-    def decode(self, word: int) -> Any:
-        """The value of an unsigned word, with the fewest digits that give that word again."""
-        if self.choices:
-            return self.choices[word]
-        if self.flags:
-            return [flag for bit, flag in enumerate(self.flags) if word >> bit & 1]
-        if self.ip_address:
-            return str(IPv4Address(word))
-        count = (word + 2**31) % 2**32 - 2**31
-        if self.scale == 1:
-            return count
-        candidates = (round(count / self.scale, digits) for digits in range(12))
-        return next(value for value in candidates if round(value * self.scale) == count)
-
-    def _refusal(self, value: Any, wanted: str) -> BadInput:
-        return BadInput(f"{self.name} must be {wanted}, not {value!r}")
-
-
-class Block:
-    """Registers at consecutive addresses, with room for `size` of them.
-
-    A block that has outgrown its place goes on `elsewhere`. Its words are then those of both
-    places, in order.
-    """
-
-    def __init__(
-        self, address: int, size: int, *registers: Register, elsewhere: "Block | None" = None
-    ) -> None:
-        assert len(registers) <= size
-        self.address = address
-        self.size = size
-        #: The address and the size of each place.
-        self.spans: list[tuple[int, int]] = [(address, size)]
-        self._registers = {register.name: register for register in registers}
-        self._indices = {register.name: index for index, register in enumerate(registers)}
-        if elsewhere is not None:
-            self.spans += elsewhere.spans
-            self._registers |= elsewhere._registers
-            self._indices |= {name: size + index for name, index in elsewhere._indices.items()}
-        self._addresses = [start + k for start, words in self.spans for k in range(words)]
-
-    def __iter__(self) -> Iterator[Register]:
-        return iter(self._registers.values())
-
-    def __len__(self) -> int:
-        return len(self._registers)
-
-    def __getitem__(self, name: str) -> Register:
-        return self._registers[name]
-
-    def index_of(self, name: str) -> int:
-        """A register's place among the block's words."""
-        return self._indices[name]
-
-    def at(self, index: int) -> Register:
-        """The register of one of the block's words."""
-        return next(register for register in self if self._indices[register.name] == index)
-
-    def address_of(self, name: str) -> int:
-        return self._addresses[self._indices[name]]
-
-    def located(self, words: Sequence[_Word]) -> list[tuple[Register, _Word]]:
-        """Each register with its word, as far as the words go."""
-        found = ((register, self._indices[register.name]) for register in self)
-        return [(register, words[index]) for register, index in found if index < len(words)]
-
-    def encode(self, values: Mapping[str, Any]) -> list[int]:
-        """All the words, with defaults for the registers that `values` leaves out."""
-        if unknown := [name for name in values if name not in self._registers]:
-            raise BadInput(f"unknown key {unknown[0]!r}; known are {', '.join(self._registers)}")
-        words = [0] * len(self._addresses)
-        for name, register in self._registers.items():
-            words[self._indices[name]] = register.encode(values.get(name, register.default))
-        return words
-
-    def decode(self, words: list[int]) -> dict[str, Any]:
-        return {register.name: register.decode(word) for register, word in self.located(words)}
 
 
 _NO_YES = (False, True)
@@ -252,9 +144,10 @@ SETTINGS = Block(
              Q16, shared=True),
     # The first release's host writes zeros to the seven words that are left here.
     elsewhere=Block(
-        168, 21,
+        168, 14,
         Register("shunt_allowance_pu", "Steady current, beyond charging_pu, that may leave the "
                  "line unmeasured", 0.2, (0, 2), Q16, shared=True),
+        elsewhere=LINK_SETTINGS,
     ),
 )
 
@@ -306,6 +199,8 @@ STATUS = Block(
              scale=MICROSECOND),
     Register("unarmed_reason", "Why a fault would not trip",
              choices=("starting", "none", *_names(Alarm))),
+    Register("picked_up", "Phases in which some element is timing or operating", flags=_ABC),
+    Register("element", "What made the last trip", choices=_names(Element)),
 )
 
 #: The data of an INJECT request.
@@ -319,6 +214,16 @@ INJECTION = Block(
              choices=_NO_YES),
     Register("far_ratio", "The mirrored far current over the local: −1 is load", -1.0, (-1, 1),
              Q16),
+)
+
+MEMORY = Block(
+    322, 7,
+    Register("now", "The time of a recent sample, in ticks"),
+    Register("half_wraps", "How often the top bit of that time has changed since power-up"),
+    Register("event_count", "Entries that the event log has been given since power-up"),
+    Register("event_next", "The entry to be written next"),
+    Register("has_flash", "Whether a flash answered at power-up", choices=_NO_YES),
+    Register("storing", "How the last `store` has gone", choices=_names(Storing)),
 )
 # fmt: on
 

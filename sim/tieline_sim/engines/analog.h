@@ -81,7 +81,7 @@ inline const std::array<double, 1024> NORMAL = [] {
 // An AD7606 in serial mode, with channels 1 to 4 on DOUTA and 5 to 8 on DOUTB.
 class Adc {
 public:
-    enum Health { GOOD, BUSY_STUCK_LOW, BUSY_STUCK_HIGH };
+    enum Health { GOOD, BUSY_STUCK_LOW, BUSY_STUCK_HIGH, DATA_LOW, DATA_HIGH, DATA_FROZEN };
     static constexpr double CONVERSION_S = 3.99e-6;  // so that it never ends just on a clock edge
 
     Waveforms inputs;
@@ -89,8 +89,9 @@ public:
     double noise_lsb = 0;
     Signal health{GOOD};
 
-    bool busy() const { return health.level == GOOD ? done_s != NEVER : health.level == BUSY_STUCK_HIGH; }
-    int data() const { return health.level == GOOD ? shifting[0] >> 63 | shifting[1] >> 63 << 1 : 0; }
+    bool is_stopped() const { return health.level == BUSY_STUCK_LOW || health.level == BUSY_STUCK_HIGH; }
+    bool busy() const { return is_stopped() ? health.level == BUSY_STUCK_HIGH : done_s != NEVER; }
+    int data() const { return is_stopped() ? 0 : shifting[0] >> 63 | shifting[1] >> 63 << 1; }
     double next_s() const { return std::min(done_s, health.next_s()); }
 
     void catch_up(double t_s) {
@@ -108,24 +109,31 @@ public:
         done_s = NEVER;
     }
 
-    std::array<int16_t, 6> counts_at(double t_s) {
+    using Lines = std::array<uint64_t, 2>;  // four channels each, the first in the highest bits
+
+    // What the data lines will give for a conversion, and the `counts` at the inputs.
+    Lines convert(double t_s, std::array<int16_t, 6>& counts) {
         const Waveforms::Point point = inputs.at(t_s);
-        std::array<int16_t, 6> counts;
         uint64_t draw = random.bits();
         for (size_t k = 0; k < counts.size(); k++, draw /= NORMAL.size()) {
             const double level = point[k] + noise_lsb * NORMAL[draw % NORMAL.size()];
             counts[k] = int32_t(std::clamp(level, -32768.0, 32767.0) + 32768.5) - 32768;
         }
-        return counts;
+        if (health.level == DATA_LOW) return converted = {0, 0};
+        if (health.level == DATA_HIGH) return converted = {~0ull, ~0ull};
+        if (health.level == DATA_FROZEN) return converted;
+        converted = {draw % 4, draw / 4};  // channels 4 and 8 are open, and give a little noise
+        for (size_t k = 0; k < counts.size(); k++)
+            converted[k / 3] |= uint64_t(uint16_t(counts[k])) << (48 - 16 * (k % 3));
+        return converted;
     }
 
     // Returns the counts at the inputs, whether or not the part is ready to convert them.
     std::array<int16_t, 6> on_convst(double t_s) {
-        const std::array<int16_t, 6> counts = counts_at(t_s);
+        std::array<int16_t, 6> counts;
+        const Lines lines = convert(t_s, counts);
         if (t_s >= awake_s && done_s == NEVER) {
-            converting = {0, 0};
-            for (size_t k = 0; k < counts.size(); k++)
-                converting[k / 3] |= uint64_t(uint16_t(counts[k])) << (48 - 16 * (k % 3));
+            converting = lines;
             done_s = t_s + CONVERSION_S;
         }
         return counts;
@@ -140,5 +148,5 @@ private:
     static constexpr double RESET_PULSE_S = 3e-6, WAKING_S = 253e-6;
 
     double reset_s = 0, awake_s = NEVER, done_s = NEVER;
-    std::array<uint64_t, 2> converting{}, results{}, shifting{};
+    Lines converted{}, converting{}, results{}, shifting{};
 };

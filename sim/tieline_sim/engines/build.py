@@ -1,9 +1,11 @@
 """Compiles the harness around a `Terminal`, which is elaborated only if a source has changed."""
 
 import gc
+import json
 import warnings
+from collections.abc import Callable
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Any, Literal, TypeVar, get_args
 
 from amaranth.hdl import UnusedElaboratable
 
@@ -14,6 +16,7 @@ from ..toolchain import cached, compile_native, gateware_digest
 
 Engine = Literal["rtl", "fast"]
 
+_T = TypeVar("_T")
 _FOLDER = Path(__file__).parent
 
 
@@ -42,6 +45,20 @@ def compile_terminal(config: Config, waves: bool = False, engine: Engine = "rtl"
     return compile_library(verilog, "fixture", sources, options)
 
 
+def program_sizes(config: Config) -> dict[str, int]:
+    """How many `steps` there are, of how many `step_bits`, and `temporaries` and `constants`."""
+
+    def write(folder: Path) -> None:
+        schedule = _look_at(config, lambda terminal: terminal.datapath.schedule)
+        sizes = {"steps": len(schedule.words), "step_bits": schedule.layout.size}
+        sizes |= {"constants": len(schedule.constants)}
+        sizes |= {"temporaries": len(schedule.table) - len(schedule.constants)}
+        (folder / "sizes.json").write_text(json.dumps(sizes))
+
+    folder = cached("sizes", [gateware_digest(), repr(config)], write)
+    return dict(json.loads((folder / "sizes.json").read_text()))
+
+
 def _write_verilog(config: Config, waves: bool, folder: Path) -> None:
     from tieline_gateware.terminal import Terminal
 
@@ -54,10 +71,16 @@ def _write_verilog(config: Config, waves: bool, folder: Path) -> None:
 
 
 def _write_headers(config: Config, folder: Path) -> None:
-    from tieline_gateware.terminal import Terminal
-
     from .fast.headers import generate
 
+    _look_at(config, lambda terminal: generate(terminal, folder))
+
+
+def _look_at(config: Config, look: Callable[[Any], _T]) -> _T:
+    """Make a `Terminal` that is never elaborated, without Amaranth's warning of that."""
+    from tieline_gateware.terminal import Terminal
+
     with warnings.catch_warnings(action="ignore", category=UnusedElaboratable):
-        generate(Terminal(config), folder)
+        found = look(Terminal(config))
         gc.collect()
+    return found

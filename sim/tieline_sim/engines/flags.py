@@ -7,7 +7,16 @@ from amaranth.lib import data
 from tieline_gateware.wire.registers import Alarm
 
 FLAGS = data.StructLayout(
-    {"trip": 3, "locked": 1, "armed": 1, "testing": 1, "source": 2, "alarms": len(Alarm)}
+    {
+        "trip": 3,
+        "locked": 1,
+        "armed": 1,
+        "testing": 1,
+        "source": 2,
+        "alarms": len(Alarm),
+        "healthy": 1,
+        "element": 3,
+    }
 )
 
 

@@ -119,6 +119,7 @@ EXPORT void advance(World* world, double until_s, double stride_s) {
     for (size_t k = 0; k < world->size(); k++) {
         exchange.collect(k);
         (*world)[k].finish(until_s);
+        (*world)[k].flash.catch_up(until_s);
     }
 }
 
@@ -126,8 +127,15 @@ EXPORT void set_crystal(Station* s, double first_edge_s, double period_s) {
     s->first_edge_s = first_edge_s;
     s->period_s = period_s;
 }
-EXPORT void set_power(Station* s, double t_s, int64_t on) { s->power(t_s, on); }
+EXPORT void set_power(Station* s, double t_s, int64_t on) {
+    s->flash.lose_power(t_s);
+    s->power(t_s, on);
+}
 EXPORT uint32_t* ram(Station* s) { return s->ram(); }
+EXPORT void flip(Station* s, int64_t memory, int64_t address, int64_t bit) { s->flip(Memory(memory), address, bit); }
+EXPORT uint8_t* flash_bytes(Station* s) { return s->flash.bytes.data(); }
+EXPORT int64_t flash_changes(Station* s, int64_t strays) { return strays ? s->flash.strays : s->flash.changes; }
+EXPORT void set_flash_fitted(Station* s, int64_t fitted) { s->flash.fitted = fitted; }
 EXPORT void set_unlock(Station* s, int64_t held) { s->unlock = held; }
 EXPORT void dump_waves(Station* s, const char* path, int64_t length, double from_s, double to_s) {
     s->dump(std::string(path, length), from_s, to_s);

@@ -12,10 +12,13 @@ from numpy.typing import NDArray
 
 from tieline_gateware.pins import RAM_ADDRESS_BITS
 
+from ..toolchain import load_library
 from .build import compile_terminal
 from .flags import flag
 
 __all__ = ["SAMPLE", "STAMPED", "World", "compile_terminal", "flag"]
+
+FLASH_BYTES = 16384
 
 #: The entries of the harness's logs.
 STAMPED = np.dtype([("t_s", "f8"), ("value", "u4"), ("starts_frame", "u4")])
@@ -32,8 +35,6 @@ SAMPLE = np.dtype(
     ]
 )
 
-_TYPES = {"p": ctypes.c_void_p, "i": ctypes.c_int64, "d": ctypes.c_double, "-": None}
-#: The result and then the arguments of each function: pointer, integer or double.
 _PROTOTYPES = {
     "create": "p i",
     "duplicate": "p p",
@@ -43,6 +44,10 @@ _PROTOTYPES = {
     "set_crystal": "- pdd",
     "set_power": "- pdi",
     "ram": "p p",
+    "flip": "- piii",
+    "flash_bytes": "p p",
+    "flash_changes": "i pi",
+    "set_flash_fitted": "- pi",
     "set_unlock": "- pi",
     "dump_waves": "- ppidd",
     "set_adc": "- pddi",
@@ -65,12 +70,7 @@ _PROTOTYPES = {
 
 @functools.cache
 def _load(path: Path) -> ctypes.CDLL:
-    library = ctypes.CDLL(str(path))
-    for name, prototype in _PROTOTYPES.items():
-        function = getattr(library, name)
-        function.restype = _TYPES[prototype[0]]
-        function.argtypes = [_TYPES[letter] for letter in prototype[2:]]
-    return library
+    return load_library(path, _PROTOTYPES)
 
 
 class World:
@@ -109,6 +109,11 @@ class World:
         """The datapath's RAM itself, not a copy."""
         words = (ctypes.c_uint32 * 2**RAM_ADDRESS_BITS).from_address(self.call(station, "ram"))
         return np.ctypeslib.as_array(words)
+
+    def flash(self, station: int) -> NDArray[np.uint8]:
+        """The first 4 KB of four blocks of the flash, from `STORE_ADDRESS` on. Not a copy."""
+        stored = (ctypes.c_uint8 * FLASH_BYTES).from_address(self.call(station, "flash_bytes"))
+        return np.ctypeslib.as_array(stored)
 
     def take(self, station: int, log: str, *which: int) -> NDArray[np.void]:
         """What a station has logged since the last time."""

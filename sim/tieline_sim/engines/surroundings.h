@@ -2,6 +2,7 @@
 #pragma once
 
 #include "analog.h"
+#include "flash.h"
 
 constexpr int LAST_CONVERSION = 3;
 
@@ -19,6 +20,7 @@ struct Sample {
 template <class SerialPort, class Socket>
 struct Surroundings {
     Adc adc;
+    Flash flash;
     std::vector<SerialPort> ports;  // the host's, then the links'
     std::array<Socket, 2> sockets;  // the host's, then the peer's
     bool unlock = false;

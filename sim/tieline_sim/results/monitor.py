@@ -260,7 +260,7 @@ def _describe(rows: Entries, terminal: int, samples: Entries) -> None:
         "error_bound_us": newest["error_bound"] / MICROSECOND,
         "alignment_bound_us": newest["alignment_bound"] / MICROSECOND,
         "peak_pu": peaks[cycles].max(axis=1) / COUNTS_PER_PU_CURRENT,
-        **{name: flag(newest["flags"], name) for name in ("locked", "armed", "source")},
+        **{name: flag(newest["flags"], name) for name in ("locked", "armed", "healthy", "source")},
     }
     for name, value in values.items():
         rows[name][running, terminal] = value

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from tieline_gateware.formats import PHASES
 from tieline_gateware.wire.frames import FRAME_BYTES, decode
-from tieline_gateware.wire.registers import Alarm, Source
+from tieline_gateware.wire.registers import Alarm, Element, Source
 
 from ..engines.library import flag
 from ..plant.circuit import Circuit
@@ -35,16 +35,22 @@ def row_type(terminals: int) -> np.dtype[np.void]:
             ("t_s", "f8"),
             ("sync_error_us", "f8"),
             *((name, "f8", (terminals,)) for name in numbers),
-            *((name, "?", (terminals,)) for name in ("locked", "armed")),
+            *((name, "?", (terminals,)) for name in ("locked", "armed", "healthy")),
             ("source", "u1", (terminals,)),
         ]
     )
 
 
-class Trip(NamedTuple):
+class _Rise(NamedTuple):
     terminal: int
     phase: str
     t_s: float
+
+
+class Trip(_Rise):
+    """A trip pin's rise. It unpacks as three values, and has its `element` beside them."""
+
+    element = "none"
 
 
 class Onset(NamedTuple):
@@ -137,13 +143,17 @@ class Result:
 
     @property
     def trips(self) -> list[Trip]:
-        return [Trip(number, PHASES[bit], t_s) for number, bit, t_s in self._rises("trip")]
+        trips = []
+        for number, bit, t_s, flags in self._rises("trip"):
+            trips.append(Trip(number, PHASES[bit], t_s))
+            trips[-1].element = Element(flag(flags, "element")).name.lower()
+        return trips
 
     @property
     def alarms(self) -> list[Onset]:
         return [
             Onset(number, str(Alarm(1 << bit).name).lower(), t_s)
-            for number, bit, t_s in self._rises("alarms")
+            for number, bit, t_s, _ in self._rises("alarms")
         ]
 
     @property
@@ -189,7 +199,9 @@ class Result:
                 "rms": _rounded(self.sync_rms_us, 3),
                 "max_while_locked": _rounded(self.sync_locked_max_us, 3),
             },
-            "trips": [t._asdict() | {"t_s": round(t.t_s, 7)} for t in self.trips],
+            "trips": [
+                t._asdict() | {"t_s": round(t.t_s, 7), "element": t.element} for t in self.trips
+            ],
             "alarms": [a._asdict() | {"t_s": round(a.t_s, 7)} for a in self.alarms],
             "unarmed": [
                 u._asdict() | {"from_s": round(u.from_s, 7), "to_s": round(u.to_s, 7)}
@@ -236,18 +248,20 @@ class Result:
         for k, number in enumerate(self.scenario.numbers):
             bounds_us = rows.alignment_bound_us[:, k]
             columns[f"t{number}_alignment_bound_us"] = map("{:.3f}".format, bounds_us)
+            columns[f"t{number}_healthy"] = map(int, rows.healthy[:, k])
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(columns)
         writer.writerows(zip(*columns.values(), strict=True))
         return text.getvalue()
 
-    def _rises(self, name: str) -> Iterator[tuple[int, int, float]]:
-        """The terminal, the bit and the time of each rising edge in a field of the pins."""
+    def _rises(self, name: str) -> Iterator[tuple[int, int, float, int]]:
+        """The terminal, the bit, the time and all the pins at each rising edge in a field."""
         last = dict.fromkeys(self.scenario.numbers, 0)
         for t_s, number, flags in self.history.pin_changes.tolist():
             risen, last[number] = flag(flags, name) & ~last[number], flag(flags, name)
-            yield from ((number, bit, t_s) for bit in range(risen.bit_length()) if risen >> bit & 1)
+            bits = (bit for bit in range(risen.bit_length()) if risen >> bit & 1)
+            yield from ((number, bit, t_s, flags) for bit in bits)
 
 
 def _rounded(value: float | None, digits: int) -> float | None:

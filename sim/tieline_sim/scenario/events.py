@@ -80,11 +80,26 @@ class OpenCt(_Lasting):
 
 
 class AdcFault(_Lasting):
-    """The ADC stops answering, with its BUSY pin stuck."""
+    """The ADC's BUSY pin is stuck. With `data`, BUSY works and the data stick."""
 
     kind: Literal["adc_fault"]
     terminal: TerminalNumber = 1
     busy: Literal["low", "high"] = "low"
+    data: Literal["low", "high", "frozen"] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.data and self.busy != "low":
+            raise ValueError("give busy or data, not both")
+        return self
+
+
+class Upset(_Event):
+    """One bit flips, chosen by the seed. The program's memory includes its constants."""
+
+    kind: Literal["upset"]
+    terminal: TerminalNumber = 1
+    memory: Literal["ram", "program"] = "ram"
 
 
 _Scatter = Annotated[float, within(0, 1000)]
@@ -203,6 +218,7 @@ Event = Annotated[
     | LoadChange
     | OpenCt
     | AdcFault
+    | Upset
     | Fault
     | Breaker
     | Swing,

@@ -21,7 +21,7 @@ _E = TypeVar("_E")
 
 def _check_settings(settings: dict[str, Any]) -> dict[str, Any]:
     SETTINGS.encode(settings)
-    return settings
+    return {k: v.lower() if isinstance(v, str) else v for k, v in settings.items()}
 
 
 def _check_not_derived(settings: dict[str, Any]) -> dict[str, Any]:

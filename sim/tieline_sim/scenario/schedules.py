@@ -9,7 +9,7 @@ from .events import AdcFault, Drift, Interruption, Reset, RouteSwitch
 
 #: The states of `Receiver` and `Adc` in the harness. 0 is the healthy one.
 _LINK_STATES = {"outage": 1, "loopback": 2}
-_ADC_STATES = {"low": 1, "high": 2}
+_BUSY_STATES, _DATA_STATES = {"low": 1, "high": 2}, {"low": 3, "high": 4, "frozen": 5}
 
 _Pair = TypeVar("_Pair")
 
@@ -84,7 +84,8 @@ def is_ever_looped(changes: Sequence[Change]) -> bool:
 
 def adc_changes(scenario: Scenario, number: int) -> list[Change]:
     events = [event for event in scenario.events_of(AdcFault) if event.terminal == number]
-    return _changes([(e.at_s, e.until_s, _ADC_STATES[e.busy]) for e in events])
+    states = [_DATA_STATES[e.data] if e.data else _BUSY_STATES[e.busy] for e in events]
+    return _changes([(e.at_s, e.until_s, s) for e, s in zip(events, states, strict=True)])
 
 
 def power_changes(scenario: Scenario, number: int) -> list[Change]:

@@ -23,6 +23,7 @@ COMMANDS: tuple[str, ...] = (
     "status",
     "monitor",
     "settings",
+    "events",
     "inject",
     "record",
     "peer",

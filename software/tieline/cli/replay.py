@@ -25,7 +25,7 @@ from .common import (
     progress,
     warn,
 )
-from .run import _print_summary
+from .run import print_summary
 
 
 def replay(
@@ -133,7 +133,7 @@ def _replay_file(
     if as_json:
         print_json(summary)
     else:
-        _print_summary(result, out)
+        print_summary(result, out)
     for warning in plan.warnings_about(result):
         warn(warning)
 

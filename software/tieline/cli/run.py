@@ -100,7 +100,7 @@ def simulate_and_report(
     if as_json:
         print_json(summary)
     else:
-        _print_summary(result, out)
+        print_summary(result, out)
     return result
 
 
@@ -131,7 +131,7 @@ def _list_scenarios(as_json: bool) -> None:
     console.print(table)
 
 
-def _print_summary(result: Result, out: Path) -> None:
+def print_summary(result: Result, out: Path) -> None:
     log = story.log(result)
     for entry in log[:_MOST_LINES]:
         console.print(f"{entry.t_s:9.4f} s  {entry.text}", style=_STYLES[entry.kind])

@@ -38,6 +38,9 @@ def settings(
         Path | None, typer.Option(metavar="DIR", help="Save them as settings.toml in this folder.")
     ] = None,
     as_json: JsonOption = False,
+    store: Annotated[
+        bool, typer.Option("--store", help="Keep them in the board's flash, after any change.")
+    ] = False,
 ) -> None:
     """Show a board's settings as TOML, change them all at once, or compare them with a file."""
     changes = (load_settings(write) if write else {}) | parse_assignments(assignments or [])
@@ -49,6 +52,8 @@ def settings(
         changed = compare_settings(board.settings(), changes)
         if changes:
             board.write_settings(changes)
+        if store:
+            board.store_settings()
         actual = board.settings()
     differences = compare_settings(actual, wanted)
     if save:
@@ -58,13 +63,16 @@ def settings(
         print_json(
             {
                 "settings": actual,
+                "stored": store,
                 "changed": [name for name, _, _ in changed],
                 "differences": [difference._asdict() for difference in differences],
             }
         )
-    elif write or assignments or compare or save:
+    elif write or assignments or compare or save or store:
         _say(changed, "{}: {!r} → {!r}", "Nothing changed." if write or assignments else "")
         _say(differences, "{}: board {!r}, file {!r}", "The board agrees." if compare else "")
+        if store:
+            console.print("The settings are in the board's flash.")
         if save:
             console.print(f"Saved {save}", soft_wrap=True)
     else:

@@ -12,7 +12,7 @@ from tieline_sim.scenario import DERIVED_SETTINGS, Scenario, load_scenario
 from ..host.interrupts import interruptible
 from ..host.settings import load_settings
 from ..host.virtual import VirtualBoard, start_simulation
-from .common import EngineOption, JsonOption, console, print_json, progress
+from .common import EngineOption, JsonOption, console, prepare_folder, print_json, progress
 
 
 def virtual_board(
@@ -36,6 +36,10 @@ def virtual_board(
     wall_clock: Annotated[
         bool, typer.Option("--wall-clock", help="Send no time marks, as a real board sends none.")
     ] = False,
+    flash: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep the terminals' flash here between runs."),
+    ] = None,
 ) -> None:
     """Serve two simulated terminals on serial ports and on UDP, until interrupted."""
     if wall_clock and engine != "fast":
@@ -43,11 +47,18 @@ def virtual_board(
     line = load_scenario(scenario) if scenario else Scenario()
     if settings:
         line = _with_settings(line, settings)
+    if flash:
+        prepare_folder(flash)
     with interruptible(), contextlib.suppress(KeyboardInterrupt):
         with progress("Starting the terminals"):
-            simulation = start_simulation(line, engine=engine)
+            simulation = start_simulation(line, engine=engine, flash=flash)
         with VirtualBoard(
-            simulation, sockets=sockets, unlock=unlock, jitter_us=jitter_us, wall_clock=wall_clock
+            simulation,
+            sockets=sockets,
+            unlock=unlock,
+            jitter_us=jitter_us,
+            wall_clock=wall_clock,
+            flash=flash,
         ) as board:
             if as_json:
                 print_json({"ports": board.ports, "udp_ports": board.udp_ports})

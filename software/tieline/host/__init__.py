@@ -1,7 +1,8 @@
-"""The host library: a board's status, settings, test source and fault recorder."""
+"""The host library: a board's status, settings, test source, event log and fault recorder."""
 
 from .bench import Check, run_bench
 from .board import Board, Injection
+from .events import Event, EventLog, read_events
 from .peer import PeerReport, act_as_peer
 from .record import Record, read_record
 from .settings import compare_settings, load_settings, save_settings
@@ -10,6 +11,8 @@ from .values import Identity, Status
 __all__ = [
     "Board",
     "Check",
+    "Event",
+    "EventLog",
     "Identity",
     "Injection",
     "PeerReport",
@@ -18,6 +21,7 @@ __all__ = [
     "act_as_peer",
     "compare_settings",
     "load_settings",
+    "read_events",
     "read_record",
     "run_bench",
     "save_settings",

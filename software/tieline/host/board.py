@@ -12,6 +12,7 @@ from tieline_gateware.wire.registers import (
     IDENTITY,
     INJECTION,
     MAGIC,
+    MEMORY,
     SETTINGS,
     SETTINGS_WORDS,
     STATUS,
@@ -25,6 +26,7 @@ from .settings import compare_settings
 from .values import Identity, Reading, Status
 
 _KEEP_ALIVE_S = HOST_TIMEOUT_S / 4
+_STORE_TIMEOUT_S = 10.0
 _ReadingT = TypeVar("_ReadingT", bound=Reading)
 
 
@@ -138,6 +140,29 @@ class Board:
             if self._settings_words() == words:
                 return
         raise Unavailable(f"{self.port} did not take the settings; is another host writing to it?")
+
+    def store_settings(self) -> None:
+        """Keep the settings in the board's flash, and wait until both copies are written."""
+        if not self.read_block(MEMORY)["has_flash"]:
+            raise Unavailable(f"{self.port} has found no flash to store its settings in")
+        self.connection.request(Command.STORE)
+        deadline_s = self.time_s + _STORE_TIMEOUT_S
+        while (
+            storing := self.read_block(MEMORY)["storing"]
+        ) == "busy" and self.time_s < deadline_s:
+            time.sleep(POLL_S)  # the board writes while no request waits
+        if storing != "done":
+            raise Unavailable(
+                f"{self.port} could not store its settings; its flash has the old or the new"
+            )
+
+    def read_block(self, block: Block) -> dict[str, Any]:
+        """The registers of a block that the first release may not have had."""
+        if not self.identity.settings_words:
+            raise Unavailable(
+                f"{self.port} is of an earlier release; build and load the board again"
+            )
+        return self._decode(block)
 
     @contextlib.contextmanager
     def temporary_settings(self, changes: Mapping[str, Any]) -> Iterator[None]:

@@ -31,6 +31,9 @@ _REFUSALS = {
     Refusal.RANGE: "a value is out of range",
     Refusal.CHECKSUM: "the staged settings are not those that were sent",
     Refusal.LOCKED: "the network may only read unless the board's unlock input is held",
+    Refusal.BUSY: "it is storing its settings",
+    Refusal.NO_FLASH: "it has found no flash",
+    Refusal.SETTINGS_LOST: "it has lost its settings, so write them first",
 }
 
 

@@ -62,8 +62,9 @@ def log(result: Result) -> list[Entry]:
         entries.append(Entry(result.lock_s, "lock", "All terminals are locked"))
     for number, name, t_s in result.alarms:
         entries.append(Entry(t_s, "alarm", f"Terminal {number} raises {name}"))
-    for number, phase, t_s in result.trips:
-        text = f"Terminal {number} trips phase {phase.upper()}"
+    for trip in result.trips:
+        number, phase, t_s = trip
+        text = f"Terminal {number} trips phase {phase.upper()} ({trip.element.replace('_', ' ')})"
         if earlier_s := [start_s for start_s in starts_s if start_s <= t_s]:
             text += f", {1e3 * (t_s - max(earlier_s)):.1f} ms after the fault"
         entries.append(Entry(t_s, "trip", text))
@@ -119,6 +120,9 @@ def _describe(event: events.Event) -> str:
             return f"CT {event.phases.upper()} opens at terminal {event.terminal}{lasting}"
         case events.AdcFault():
             return f"Terminal {event.terminal}'s ADC fails{lasting}"
+        case events.Upset():
+            memory = "RAM" if event.memory == "ram" else "program"
+            return f"A bit flips in terminal {event.terminal}'s {memory}"
         case events.Breaker():
             order = "Close" if event.closed else "Open"
             return f"{order} breaker {event.terminal}: {_poles(event.phases)}"

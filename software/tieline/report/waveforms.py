@@ -40,10 +40,15 @@ def _csv(result: Result, t_s: Floats, values: Floats) -> bytes:
 
 def _comtrade(result: Result, number: int, t_s: Floats, channels: Floats) -> tuple[bytes, bytes]:
     assert result.circuit is not None
+    data = result.scenario.circuit
+    assert data is not None
+    ratings = {"A": data.base_amps, "V": data.kv * 1000 / np.sqrt(3)}
     analog = []
     for (kind, phase, unit), values in zip(_CHANNELS, channels, strict=True):
         scale = max(float(abs(values).max()), 1.0) / _PEAK_COUNTS
-        analog.append(Analog(kind + phase, phase, unit, scale, np.round(values / scale)))
+        analog.append(
+            Analog(kind + phase, phase, unit, scale, np.round(values / scale), ratings[unit])
+        )
 
     changes_s, pins = np.array([(-np.inf, 0), *result.pin(number, "trip")]).T
     tripping = pins.astype(int)[np.searchsorted(changes_s, result.begin_s + t_s, "right") - 1]

@@ -93,6 +93,15 @@ def test_so_they_are_for_a_host_that_mirrors_a_fault():
     assert answers[0][0].tolist() == answers[1][0].tolist()
 
 
+@pytest.mark.parametrize("data", ["low", "frozen"])
+def test_so_they_are_when_the_adcs_data_stick(data):
+    rtl, fast = both(
+        {"event": [{"kind": "adc_fault", "at_s": 0.03, "data": data, "duration_s": 0.02}]}
+    )
+    assert_alike(rtl, fast, 0.07)
+    assert "adc_fault" in {alarm.name for alarm in fast.result().alarms}
+
+
 def test_the_fast_engine_has_no_waves(tmp_path):
     with pytest.raises(BadInput, match="use the rtl engine"):
         Simulation(parse_scenario({}), engine="fast", waves=Waves(tmp_path, 0, 0.001))

@@ -42,8 +42,8 @@ def serve(armed_line):
     """Starts virtual boards whose terminals are already armed, and stops them after the test."""
     with contextlib.ExitStack() as stack:
 
-        def start(scenario=None, **options):
-            board = stack.enter_context(WatchedBoard(armed_line.fork(scenario), **options))
+        def start(scenario=None, line=None, **options):
+            board = stack.enter_context(WatchedBoard(line or armed_line.fork(scenario), **options))
             stop = threading.Event()
             server = threading.Thread(target=board.serve, args=[stop])
             server.start()

@@ -1,7 +1,5 @@
 """The board's side of the host protocol."""
 
-from collections.abc import Sequence
-
 from ...datapath import (
     Condition,
     Elif,
@@ -12,7 +10,6 @@ from ...datapath import (
     Packed,
     Plain,
     State,
-    Variable,
     Word,
     any_of,
     clamp,
@@ -36,12 +33,14 @@ from ...wire.protocol import (
     Command,
     Refusal,
 )
-from ...wire.registers import INJECTION, SETTINGS, SETTINGS_WORDS, STAGING_ADDRESS, STATUS, Block
+from ...wire.registers import INJECTION, SETTINGS, SETTINGS_WORDS, STAGING_ADDRESS, STATUS
 from ..peers.link import mirrored
 from ..state.clock import BEATS_PER_CYCLE
 from ..state.mailbox import Inbox, Mailbox
-from ..state.memory_map import RETAINED
-from ..state.view import status, words_of
+from ..state.memory_map import LASTING
+from ..state.view import memory, status, words_of
+from .keeper import Keeper
+from .limits import first_out_of_range
 from .recorder import clear_record
 
 TIMEOUT = round(HOST_TIMEOUT_S * TICK_HZ)
@@ -52,10 +51,6 @@ _ADDRESS_STEP = DATA_WORDS << HOST_FRAME["address"].offset
 _TAG_AND_ADDRESS = -1 << HOST_FRAME["tag"].offset
 
 
-def _words(address: int, count: int) -> list[Variable]:
-    return [Plain.at(address).word(index) for index in range(count)]
-
-
 class Requests(State):
     """Carries out the requests that change something. Each is checked whole before it acts."""
 
@@ -64,8 +59,8 @@ class Requests(State):
     restart_beats = Word()
     staged_more = Flag()  # than the first place of the settings, which is all that some hosts know
 
-    def __init__(self, config: Config, inbox: Inbox, now: Expr) -> None:
-        self._config, self._now = config, now
+    def __init__(self, config: Config, keeper: Keeper, inbox: Inbox, now: Expr) -> None:
+        self._config, self._keeper, self._now = config, keeper, now
         self.request = Packed(HOST_FRAME, inbox.all_words())
 
     @routine
@@ -76,6 +71,7 @@ class Requests(State):
             Command.INJECT: self._inject,
             Command.RELEASE: self.release,
             Command.CLEAR: self._clear,
+            Command.STORE: self._store,
         }
         for known, action in actions.items():
             with If(command == known):
@@ -94,7 +90,9 @@ class Requests(State):
         self.refusal = 0
 
     def _commit(self) -> None:
-        staged = _words(STAGING_ADDRESS, SETTINGS_WORDS)
+        keeper, staged = self._keeper, self._keeper.staged
+        self.refusal = Refusal.BUSY
+        leave_if(keeper.is_storing)
         pairs = list(zip(staged, words_of(SETTINGS), strict=True))
         changes = SETTINGS.located(pairs)
         self.refusal = Refusal.CHECKSUM
@@ -104,14 +102,22 @@ class Requests(State):
             for register, (new, old) in changes:
                 if SETTINGS.index_of(register.name) >= SETTINGS.size:
                     new.set(old)
-        self._check(SETTINGS, staged)
-        with If(any_of(new != old for register, (new, old) in changes if register.restarts)):
+        self._refuse_if_out_of_range(keeper.apply())
+        with If(keeper.needs_restart):
             self.restart_beats = RESTART_BEATS
-        for _, (new, old) in changes:
-            old.set(new)
+        LASTING.settings_lost = False
+        LASTING.commits += 1
+
+    def _store(self) -> None:
+        self.refusal = Refusal.NO_FLASH
+        leave_if(~memory.has_flash)
+        self.refusal = Refusal.SETTINGS_LOST
+        leave_if(LASTING.settings_lost)
+        self.refusal = 0
+        self._keeper.begin_store()
 
     def _inject(self) -> None:
-        self._check(INJECTION, self.request.data)
+        self._refuse_if_out_of_range(first_out_of_range(self._config, INJECTION, self.request.data))
         was_mirrored = let(mirrored())
         changes = list(zip(words_of(INJECTION), self.request.data, strict=True))
         with If(~status.injecting | any_of(word != value for word, value in changes)):
@@ -134,14 +140,11 @@ class Requests(State):
         with If(self.request.data[0] & Clear.RECORDER != 0):
             clear_record()
 
-    def _check(self, block: Block, words: Sequence[Expr]) -> None:
-        """Leave the routine, refusing, if any word is out of its register's range."""
-        self.refusal = Refusal.RANGE
-        for register, word in block.located(words):
-            if limits := self._config.word_limits(register):
-                self.culprit = block.index_of(register.name)
-                leave_if(clamp(word, *limits) != word)
-        self.refusal = self.culprit = 0
+    def _refuse_if_out_of_range(self, culprit: Expr) -> None:
+        with If(culprit >= 0):
+            self.refusal, self.culprit = Refusal.RANGE, culprit
+            leave()
+        self.refusal = 0
 
 
 class Server(State):
@@ -191,7 +194,7 @@ class Server(State):
         with If(Packed(HOST_FRAME, [self.header]).command == Command.READ):
             self.replies_due = 0
         with If(self._may_write):
-            RETAINED.host_heard_at = self._now
+            LASTING.host_heard_at = self._now
 
         command = let(request.command)
         requests.refusal = requests.culprit = 0

@@ -7,15 +7,17 @@ from ...pins import Config
 from ..measure.meter import Meter
 from ..state.clock import SampleClock
 from ..state.mailbox import Inbox, Mailbox
-from ..state.memory_map import RETAINED
+from ..state.memory_map import LASTING
 from ..state.view import status
+from .event_log import EventLog
+from .keeper import Keeper
 from .recorder import Recorder
 from .server import TIMEOUT, Requests, Server
 from .source import TestSource
 
 
 class HostService:
-    """The host ports, the test source and the recorder. The first mailbox is the serial port's."""
+    """The host ports and what they reach. The first mailbox is the serial port's."""
 
     def __init__(
         self,
@@ -28,7 +30,8 @@ class HostService:
         self._now: Expr = clock.sampled_at
         self.source = TestSource(clock)
         self.recorder = Recorder([phase.sample for phase in meter.phases], self._now)
-        self.requests = Requests(config, inbox, self._now)
+        self.keeper, self.log = Keeper(config), EventLog(clock)
+        self.requests = Requests(config, self.keeper, inbox, self._now)
         self._serial = Server(mailboxes[0], inbox, self.requests, ALWAYS, self._now)
         self._network = [
             Server(mailbox, inbox, self.requests, Input("unlock") != 0, self._now)
@@ -38,12 +41,15 @@ class HostService:
     def beat(self, serial_is_free: Condition) -> None:
         """Serve at most one port. May leave the routine."""
         requests = self.requests
+        with If(self.keeper.spare_is_stale):
+            self.keeper.work()
+            leave()
         with If(requests.restart_beats != 0):
             requests.restart_beats -= 1
             with If(requests.restart_beats == 0):
                 restart()
             leave()
-        with If(status.injecting & (self._now - RETAINED.host_heard_at > TIMEOUT)):
+        with If(status.injecting & (self._now - LASTING.host_heard_at > TIMEOUT)):
             requests.release()
         for server in (self._serial, *self._network):
             server.beat()
@@ -52,3 +58,5 @@ class HostService:
         for server in self._network:
             with Elif(server.has_work):
                 server.serve()
+        with Elif(self.keeper.is_storing):
+            self.keeper.work()

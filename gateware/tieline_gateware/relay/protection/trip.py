@@ -40,7 +40,7 @@ class Trip(State):
     def __init__(self, clock: SampleClock) -> None:
         self._clock = clock
         self._poles = Array(_Pole, 3)
-        self._pins = Output("trip", 3)
+        self._pins, self._element = Output("trip", 3), Output("element", 3)
 
     def start(self) -> None:
         for index, pole in enumerate(self._poles):
@@ -96,4 +96,5 @@ class Trip(State):
         self._drive()
 
     def _drive(self) -> None:
+        self._element.write(status.element)
         self._pins.write(where(status.testing, 0, status.tripping))

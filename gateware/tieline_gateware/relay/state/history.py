@@ -2,7 +2,7 @@
 
 from ...datapath import Expr, Flag, Parts, Plain, Ring, State, Word
 from .clock import BEATS_PER_CYCLE, SAMPLES_PER_BEAT
-from .memory_map import PHASOR_RINGS
+from .memory_map import GUARDED_WORDS, PHASOR_RINGS
 
 HISTORY_CYCLES = 16
 
@@ -34,11 +34,12 @@ class History(State):
 
     def __init__(self, links: int) -> None:
         size = HISTORY_CYCLES * BEATS_PER_CYCLE
-        self.own = Ring(OwnEntry, PHASOR_RINGS[0], size, SAMPLES_PER_BEAT)
-        self.peers = [
-            Ring(PeerEntry, address, size, SAMPLES_PER_BEAT)
-            for address in PHASOR_RINGS[1 : 1 + links]
-        ]
+        self.own = Ring(OwnEntry, PHASOR_RINGS, size, SAMPLES_PER_BEAT, packed=True)
+        self.peers: list[Ring[PeerEntry]] = []
+        for _ in range(links):
+            address = self.peers[-1].end if self.peers else self.own.end
+            self.peers.append(Ring(PeerEntry, address, size, SAMPLES_PER_BEAT, packed=True))
+        assert self.peers[-1].end <= GUARDED_WORDS
 
     def announce(self, count: Expr) -> None:
         self.matched = count

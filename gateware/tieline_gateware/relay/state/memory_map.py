@@ -1,49 +1,60 @@
-"""What lies where in the datapath's RAM, between the registers and the recorder."""
+"""What lies where in the datapath's RAM, between the registers and the event log."""
 
-from ...datapath import Plain, State, Word, repeat, routine
-from ...wire.registers import RECORD_ADDRESS
+from ...datapath import Expr, Flag, Plain, State, Word, let, repeat, routine
+from ...wire.events import LOG_ADDRESS
+from ...wire.registers import MEMORY
 
-#: Everything below this address survives a restart. The program's variables start here.
-VARIABLES = 256
+#: Below here are the registers, which survive a restart but not a bite of the watchdog.
+SPARE_COPY = 256
+#: From the spare copy of the settings up to here, all survives even that.
+VARIABLES = 384
 #: One ring of frequency proposals for each terminal, this one's first.
-PROPOSAL_RINGS = (1856, 1920, 1984)
-#: One ring of phasors for each terminal, this one's first.
-PHASOR_RINGS = (2048, 4096, 6144)
+PROPOSAL_RINGS = (1216, 1280, 1344)
+#: The rings of phasors lie from here to the event log, and all up to there has parity.
+PHASOR_RINGS = 1408
+GUARDED_WORDS = LOG_ADDRESS
 
-_RUN = 8
-_BLOCK = 16 * _RUN
+_RUN = 16
+_BLOCK = 8 * _RUN
 
 
-class Retained(State):
-    """The two words under `VARIABLES`."""
-
+class Lasting(State):
     host_heard_at = Word()
-    clearing = Word()
+    settings_lost = Flag()
+    first_copy_counts = Flag()  # of the two in the flash
+    logged = Word()  # the state in the event log's last entry
+    starts = Word()
+    commits = Word()
+    stores = Word()
 
 
-RETAINED = Retained.at(VARIABLES - Retained.words)
+LASTING = Lasting.at(MEMORY.address + MEMORY.size)
 
 
-def clear_registers() -> None:
-    RETAINED.clearing = 0
-    _clear_block()
-    RETAINED.clearing -= _RUN  # so as to stop short of `clearing` itself
-    _clear_block()
-    RETAINED.host_heard_at = 0
-
-
-def clear_variables() -> None:
-    """Zero everything from the variables up to the recorder."""
-    assert RECORD_ADDRESS - VARIABLES == 2 * 31 * _BLOCK
-    RETAINED.clearing = VARIABLES
-    with repeat(2), repeat(31):
-        _clear_block()
+def clear(first: int, end: int) -> None:
+    """Zero these words. The last block overlaps the one before, if they do not make whole ones."""
+    start = let(first)
+    with repeat((end - first) // _BLOCK):
+        _clear_block(start)
+        start.set(start + _BLOCK)
+    if (end - first) % _BLOCK:
+        _clear_block(let(end - _BLOCK))
 
 
 @routine
-def _clear_block() -> None:
-    run = Plain.at(0, RETAINED.word(1).cell)
+def _clear_block(start: Expr) -> None:
+    address = let(start)
+    run = Plain.at(0, address.cell)
     with repeat(_BLOCK // _RUN):
         for index in range(_RUN):
             run.word(index).set(0)
-        RETAINED.clearing += _RUN
+        address.set(address + _RUN)
+
+
+def rewrite_lasting() -> None:
+    """Give all that survives a bite its parity again."""
+    address = let(SPARE_COPY)
+    word = Plain.at(0, address.cell)
+    with repeat(_RUN), repeat((VARIABLES - SPARE_COPY) // _RUN):
+        word.value = word.value
+        address.set(address + 1)

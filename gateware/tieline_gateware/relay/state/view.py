@@ -5,7 +5,7 @@ from typing import Any
 from ...datapath import REAL, Value, Variable
 from ...datapath.expressions import Boolean
 from ...datapath.program import Cell
-from ...wire.registers import INJECTION, Q16, SETTINGS, STATUS, Block
+from ...wire.registers import INJECTION, MEMORY, Q16, SETTINGS, STATUS, Block
 
 
 class View:
@@ -32,11 +32,16 @@ class View:
         return getattr(self, name) == self._block[self._prefix + name].encode(choice)
 
 
+def words_at(address: int, count: int) -> list[Variable]:
+    return [Variable(Cell(address + index)) for index in range(count)]
+
+
 def words_of(block: Block) -> list[Variable]:
-    return [Variable(Cell(start + k)) for start, size in block.spans for k in range(size)]
+    return [word for span in block.spans for word in words_at(*span)]
 
 
 settings = View(SETTINGS)
 status = View(STATUS)
+memory = View(MEMORY)
 injection = View(INJECTION)
 link_status = (View(STATUS), View(STATUS, "second_"))

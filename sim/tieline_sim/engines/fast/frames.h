@@ -58,6 +58,7 @@ public:
         return true;
     }
 
+    void abandon() { words = 0; }
     int64_t byte_at(int index) const { return began + index * byte_clocks; }
 
 private:
@@ -100,6 +101,11 @@ public:
     void fall_idle(int64_t clock) {
         if (count) corrupt.push_back(clock + 1);
         count = 0;
+    }
+
+    void abandon() {
+        queue.clear();
+        taken = 0;
     }
 
     int64_t word_at() const { return queue.empty() ? NEVER_CLOCK : std::max(queue.front().at, next_word_at); }

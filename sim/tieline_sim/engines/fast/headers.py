@@ -5,16 +5,22 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tieline_gateware import formats, peripherals
+from tieline_gateware.datapath.bundles import Access, Flow
+from tieline_gateware.datapath.program import AUDIT_WORDS, Op
+from tieline_gateware.datapath.schedule import ALIGNMENT
 from tieline_gateware.dsp import cordic
 from tieline_gateware.dsp.dft import DFT
 from tieline_gateware.link import uart
 from tieline_gateware.link.frame_port import FramePort
 from tieline_gateware.pins import RAM_ADDRESS_BITS
 from tieline_gateware.relay import schedule
+from tieline_gateware.relay.state.memory_map import GUARDED_WORDS
+from tieline_gateware.safety.watchdog import FINISHED
+from tieline_gateware.sampling.ad7606 import FROZEN_CONVERSIONS
 from tieline_gateware.sampling.timebase import ticks_per_clock
 from tieline_gateware.terminal import Terminal
 from tieline_gateware.wire import frames
-from tieline_gateware.wire.registers import Route
+from tieline_gateware.wire.registers import UNHEALTHY, Alarm, Route
 
 from ..flags import FLAGS
 from .translate import translate
@@ -38,6 +44,13 @@ def _constants(terminal: Terminal) -> Iterator[str]:
     start, angles = cordic.angle_table()
     constants = {
         "TEMPORARIES": len(program.table) - len(program.constants),
+        "TABLE_SIZE": 2 ** program.layout["number"].width,
+        "STEP_COUNT": len(program.words),
+        "ALIGNMENT": ALIGNMENT,
+        "AUDIT_WORDS": AUDIT_WORDS,
+        "GUARDED_WORDS": GUARDED_WORDS,
+        "KICK_FINISHED": FINISHED,
+        "FROZEN_CONVERSIONS": FROZEN_CONVERSIONS,
         "RAM_WORDS": 2**RAM_ADDRESS_BITS,
         "SAMPLES_PER_CYCLE": samples,
         "CONVERSIONS": formats.CONVERSIONS_PER_SAMPLE,
@@ -63,7 +76,11 @@ def _constants(terminal: Terminal) -> Iterator[str]:
         "SLOW_BIT_CLOCKS": clock_hz // frames.SLOW_BIT_RATE,
         "UART_RX_LATENCY": uart.UART.RX_LATENCY,
         "UART_IDLE_BITS": uart.IDLE_BITS,
-        **{f"ROUTE_{route.name}": route.value for route in Route},
+        **{
+            f"{kind.__name__.upper()}_{code.name}": code.value
+            for kind in (Route, Access, Op, Flow)
+            for code in kind
+        },
     }
     yield from (f"constexpr int {name} = {value};" for name, value in constants.items())
     cosines = [round(DFT.AMPLITUDE * math.cos(math.tau * k / samples)) for k in range(samples)]
@@ -74,7 +91,9 @@ def _constants(terminal: Terminal) -> Iterator[str]:
 def _outputs(terminal: Terminal) -> Iterator[str]:
     """The program's output wires, the fields of `mode`, and the word of the logged pins."""
     ports = terminal.datapath.schedule.ports
-    wires = {"trip": 0} | {p.name: p.init for p in ports if not p.is_input and p.wait is None}
+    wires = dict.fromkeys(("trip", "element", "flash_mode"), 0) | {
+        p.name: p.init for p in ports if not p.is_input and p.wait is None
+    }
     fields = " ".join(f"uint32_t {name} = {init}u;" for name, init in wires.items())
     yield f"struct Outputs {{ {fields} }};"
 
@@ -82,11 +101,15 @@ def _outputs(terminal: Terminal) -> Iterator[str]:
         value = f"out.mode >> {field.offset} & {2**field.width - 1}"
         yield f"inline int mode_{name}(const Outputs& out) {{ return {value}; }}"
 
-    def pin(name: str) -> str:
-        if name in wires:
-            return f"out.{name}"
-        field = schedule.FLAGS[name]
-        return f"out.flags >> {field.offset} & {2**field.width - 1}"
-
-    word = " | ".join(f"uint64_t({pin(str(name))}) << {field.offset}" for name, field in FLAGS)
-    yield f"inline uint64_t flag_pins(const Outputs& out) {{ return {word}; }}"
+    pins = {n: f"(out.flags >> {f.offset} & {2**f.width - 1})" for n, f in schedule.FLAGS}
+    healthy = f"(running && !({pins['alarms']} & {UNHEALTHY.value}))"
+    pins |= {
+        "element": "out.element",
+        "healthy": healthy,
+        "trip": f"({healthy} && !{pins['testing']} ? out.trip : 0)",
+        "armed": f"(running && {pins['armed']})",
+        "alarms": f"({pins['alarms']} | bitten * {Alarm.SELF_TEST.value})",
+    }
+    word = " | ".join(f"uint64_t({pins[name]}) << {field.offset}" for name, field in FLAGS)
+    yield "inline uint64_t flag_pins(const Outputs& out, bool running, bool bitten) {"
+    yield f"return {word}; }}"

@@ -25,12 +25,17 @@ public:
         limit = -1;
         logic = {};
         core = {};
+        flips.clear();
     }
 
     void run(double limit_s) {
         if (next_edge_s() > limit_s) return;
         limit = std::max(limit + 1, clock_after(limit_s) - 1);
-        execute();
+        while (core.clock <= limit) {
+            if (core.resume == RESTARTED) core.resume = 0;
+            if (flips.empty()) execute();
+            else step_through();
+        }
         run_sampling(limit + 1);
         for (int box = 0; box < MAILBOXES; box++) transmit(box, limit);
     }
@@ -45,11 +50,16 @@ public:
     }
 
     uint32_t* ram() { return core.ram.data(); }
+    void flip(Memory memory, int address, int bit) {
+        if (memory == RAM) core.ram[address] ^= 1u << bit;
+        if (memory == TABLE && address < TEMPORARIES) core.temporaries[address] ^= 1u << bit;
+        if (memory != RAM || address < GUARDED_WORDS) flips.push_back({memory, address});
+    }
     void dump(const std::string&, double, double) {}
 
 private:
     enum { LINK0, LINK1, HOST0, HOST1, MAILBOXES };
-    static constexpr int NO_PIN = -1;
+    static constexpr int NO_PIN = -1, RESTARTED = -1;
 
     struct Core {
         uint32_t a = 0, index = 0;
@@ -64,11 +74,15 @@ private:
     struct Logic {
         Outputs out;
         uint64_t flags = 0;
+        bool running = false, bitten = false;
+        uint32_t ram_probe = 0, step_probe = 0, flash_received = 0;
 
         int64_t pulse_due = 0;  // in the NCO's own unit
         int64_t pulse_at = 1, convst_at = NEVER_CLOCK, woken_at = ADC_WAKE_CLOCKS;
         int conversion = LAST_CONVERSION, adc_phase = 0;
         std::array<int32_t, 6> sums{};
+        uint64_t last_currents = 0;
+        uint16_t failures = 0;
         bool adc_fault = false, spoiled = false;
         int64_t tick_at = NEVER_CLOCK;
         uint32_t tick_time = 0;
@@ -82,6 +96,7 @@ private:
         int mirrored = FRAME_BYTES;  // bytes of the first link's frame that it has heard itself
     } logic;
 
+    std::vector<std::pair<Memory, uint32_t>> flips;  // words whose parity is wrong
     bool powered = false;
     int64_t first_clock = 0, limit = -1;
 
@@ -90,6 +105,12 @@ private:
 
     // Runs the program until it comes to a port after `limit`. It is in the generated `program.h`.
     void execute();
+    bool use_port(int number);
+
+    void step_through();
+    bool is_spoiled(Memory memory, uint32_t address) const;
+    void mend(Memory memory, uint32_t address);
+    bool finds(Memory memory, uint32_t address);
 
     // Whether the program may use a port now.
     bool reach() {
@@ -112,10 +133,61 @@ private:
 
     // Called after each write of an output.
     void on_outputs() {
-        const uint64_t flags = flag_pins(logic.out);
+        const uint64_t flags = flag_pins(logic.out, logic.running, logic.bitten);
+        if (!(logic.out.flash_mode & 1)) flash.deselect(time_s(core.clock));
         if (flags != logic.flags) flag_changes.push_back({time_s(core.clock), uint32_t(flags)});
         logic.flags = flags;
     }
+
+    // The watchdog. With parity on all its memories, the program here neither stalls nor runs wild.
+
+    bool kick() {
+        logic.running = core.a == KICK_FINISHED;
+        logic.bitten &= !logic.running;
+        return on_outputs(), true;
+    }
+    bool bitten() { return give(logic.bitten); }
+
+    void bite(bool for_good) {
+        run_sampling(std::min(core.clock, limit + 1));
+        for (int box = 0; box < MAILBOXES; box++) {
+            transmit(box, core.clock);
+            receiver(box).abandon();
+            logic.senders[box].abandon();
+        }
+        logic.out = {};
+        logic.dft = {};
+        logic.ram_probe = logic.step_probe = 0;
+        logic.running = false;
+        logic.bitten = true;
+        on_outputs();
+        core.clock = for_good ? NEVER_CLOCK : core.clock + 4;
+        core.resume = RESTARTED;
+    }
+
+    bool audit() {
+        for (int k = 0; k < AUDIT_WORDS && !flips.empty(); k++) {
+            const uint32_t probe = (logic.ram_probe + k) % GUARDED_WORDS;
+            if (finds(STEPS, (logic.step_probe + k) % STEP_COUNT) || finds(RAM, probe) || finds(TABLE, probe % TABLE_SIZE))
+                return true;
+        }
+        logic.ram_probe = (logic.ram_probe + AUDIT_WORDS) % GUARDED_WORDS;
+        logic.step_probe = (logic.step_probe + AUDIT_WORDS) % STEP_COUNT;
+        core.clock += AUDIT_WORDS + 1;
+        return true;
+    }
+
+    bool flash_tx() {
+        const int bytes = logic.out.flash_mode & 2 ? 1 : 4;
+        for (int k = 0; k < bytes; k++) {
+            const bool selected = logic.out.flash_mode & 1;
+            logic.flash_received = logic.flash_received << 8 | flash.output(time_s(core.clock + 1));
+            if (selected) flash.input(core.a >> (24 - 8 * k));
+            core.clock += 16;
+        }
+        return true;
+    }
+    bool flash_received() { return give(logic.flash_received); }
 
     // The NCO, the ADC and the decimator
 
@@ -139,27 +211,38 @@ private:
             logic.sums.fill(CONVERSIONS / 2);
             logic.spoiled = false;
         }
+        const bool was_faulty = logic.adc_fault;
         if (clock >= logic.woken_at) {
             const double t_s = time_s(clock);
             adc.catch_up(t_s);
-            const auto counts = adc.counts_at(t_s);
+            std::array<int16_t, 6> counts;
+            const Adc::Lines lines = adc.convert(t_s, counts);
             const Outputs& out = logic.out;
             if (is_last)
                 samples.push_back({t_s, logic.flags, out.measured_hz, int32_t(out.asymmetry), out.error_bound,
                                    out.alignment_bound, uint16_t(out.sample_number),
                                    {counts[0], counts[1], counts[2]}});
-            logic.adc_fault = adc.health.level != Adc::GOOD;
-            if (logic.adc_fault) {
+            if (adc.is_stopped()) {
                 clock += adc.health.level == Adc::BUSY_STUCK_LOW ? ADC_RISE_CLOCKS : ADC_FALL_CLOCKS;
-                logic.woken_at = clock + 1 + ADC_WAKE_CLOCKS;
+                count_failure(clock, true);
+                logic.spoiled = true;
             } else {
-                if (is_last) clock = clock_after(t_s + Adc::CONVERSION_S) + 2;
-                for (size_t k = 0; k < counts.size(); k++) logic.sums[k] += counts[k];
+                const bool is_alike = std::exchange(logic.last_currents, lines[0]) == lines[0];
+                if (is_last || is_alike) clock = clock_after(t_s + Adc::CONVERSION_S) + 2;
+                for (int k = 0; k < 6; k++) logic.sums[k] += int16_t(lines[k / 3] >> (48 - 16 * (k % 3)));
+                if (is_alike) count_failure(clock + 4 * ADC_LATENCY, was_faulty || logic.failures == FROZEN_CONVERSIONS - 1);
+                else logic.failures = logic.adc_fault = false;
             }
         }
-        logic.spoiled |= logic.adc_fault;
+        logic.spoiled |= was_faulty;
         logic.adc_phase = 0;
         if (is_last) logic.tick_at = clock + 3 * ADC_LATENCY + 1;
+    }
+
+    void count_failure(int64_t clock, bool is_fault) {
+        const uint16_t before = logic.failures++;
+        if (is_fault && (!logic.adc_fault || !(before & logic.failures))) logic.woken_at = clock + 1 + ADC_WAKE_CLOCKS;
+        logic.adc_fault |= is_fault;
     }
 
     bool tick() { return await(logic.tick_at) && (logic.tick_at = NEVER_CLOCK, give(logic.tick_time)); }
@@ -267,3 +350,4 @@ private:
 };
 
 #include "program.h"
+#include "stepping.h"

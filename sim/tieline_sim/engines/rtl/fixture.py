@@ -8,7 +8,16 @@ from ..flags import FLAGS
 
 # `model.h` and `datagrams.h` name the bits of these three.
 _WATCHED = data.StructLayout(
-    {"reset": 1, "convst": 1, "cs_n": 1, "sclk": 1, "tx": 3, "udp_moved": 1, "flags": FLAGS}
+    {
+        "reset": 1,
+        "convst": 1,
+        "cs_n": 1,
+        "sclk": 1,
+        "tx": 3,
+        "udp_moved": 1,
+        "flash": 3,
+        "flags": FLAGS,
+    }
 )
 _UDP_IN = data.StructLayout({"byte": 8, "valid": 1, "start": 1, "idle": 1, "_": 5})
 _UDP_OUT = data.StructLayout({"byte": 8, "sent": 1, "taken": 1, "_": 6})
@@ -31,6 +40,7 @@ class Fixture(wiring.Component):
                 "rx": In(3),
                 "udp_in": In(data.ArrayLayout(_UDP_IN, 2)),
                 "unlock": In(1),
+                "flash_miso": In(1),
                 "watched": Out(_WATCHED),
                 "udp_out": Out(data.ArrayLayout(_UDP_OUT, 2)),
                 "sample_number": Out(16),
@@ -47,7 +57,7 @@ class Fixture(wiring.Component):
         m.domains.sync = sync = ClockDomain()
         m.submodules.terminal = terminal = self._terminal
         adc, status, watched = terminal.adc, terminal.status, self.watched
-        serial = [terminal.host, *terminal.links]
+        flash, serial = terminal.flash, [terminal.host, *terminal.links]
 
         m.d.comb += [
             sync.clk.eq(self.clock),
@@ -57,10 +67,13 @@ class Fixture(wiring.Component):
             Cat(port.rx for port in serial).eq(self.rx),
             watched.tx.eq(Cat(*(port.tx for port in serial), 1)),
             watched.flags.trip.eq(terminal.trip),
+            watched.flags.healthy.eq(terminal.healthy),
+            watched.flash.eq(Cat(~flash.cs_n, flash.sclk, flash.mosi)),
+            flash.miso.eq(self.flash_miso),
         ]
         for name in ("reset", "convst", "cs_n", "sclk"):
             m.d.comb += watched[name].eq(getattr(adc, name))
-        for name in ("locked", "armed", "testing", "source", "alarms"):
+        for name in ("locked", "armed", "testing", "source", "alarms", "element"):
             m.d.comb += watched.flags[name].eq(getattr(status, name))
         for name in (
             "sample_number",

@@ -6,7 +6,7 @@
 
 #include "Vfixture.h"
 #include "Vfixture___024root.h"
-#include "basics.h"
+#include "flash.h"
 #include "verilated_save.h"
 #if VM_TRACE
 #include "verilated_vcd_c.h"
@@ -15,7 +15,17 @@
 // The bits of `watched`, as in `fixture.py`.
 constexpr uint32_t ADC_RESET = 1 << 0, CONVST = 1 << 1, CS_N = 1 << 2, SCLK = 1 << 3;
 constexpr uint32_t FIRST_TX = 1 << 4, UDP_MOVED = 1 << 7;
-constexpr int FLAGS_SHIFT = 8;
+constexpr uint32_t FLASH_SELECTED = 1 << 8, FLASH_SCLK = 1 << 9, FLASH_MOSI = 1 << 10;
+constexpr int FLAGS_SHIFT = 11;
+
+// The names that Verilator gives the memories. For waves, the modules are not flattened.
+#if VM_TRACE
+#define JOINED(outer, inner) outer##__DOT__##inner
+#else
+#define JOINED(outer, inner) outer##__02e##inner
+#endif
+#define EXPANDED(outer, inner) JOINED(outer, inner)
+#define MEMORY(block, name) EXPANDED(fixture__DOT__terminal, EXPANDED(block, name))
 
 void Vfixture___024root___eval(Vfixture___024root*);
 
@@ -35,6 +45,12 @@ public:
     ~Model() { Verilated::threadContextp(context.get()); }
 
     Vfixture* operator->() const { return top.get(); }
+    uint32_t* ram() { return &top->rootp->MEMORY(ram, memory)[0]; }
+    void flip(Memory memory, int address, int bit) {
+        if (memory == RAM) ram()[address] ^= 1u << bit;
+        else if (memory == STEPS) top->rootp->MEMORY(datapath, steps)[address] ^= 1u << bit;
+        else top->rootp->MEMORY(datapath, JOINED(table, words))[address] ^= 1ull << bit;
+    }
     void power_up() { restore(*at_power_up); }
 
     // Clocks it at least once and at most `most` times, while `watched` is `quiet`. Returns how often.
@@ -61,11 +77,9 @@ public:
     void flush() {
         if (vcd) vcd->flush();
     }
-    uint32_t* ram() { return &top->rootp->fixture__DOT__terminal__DOT__ram__DOT__memory[0]; }
 #else
     void dump(const std::string&, double, double) {}
     void flush() {}
-    uint32_t* ram() { return &top->rootp->fixture__DOT__terminal__02eram__02ememory[0]; }
 #endif
 
 private:

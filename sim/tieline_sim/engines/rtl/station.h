@@ -44,6 +44,7 @@ public:
     }
 
     uint32_t* ram() { return model.ram(); }
+    void flip(Memory memory, int address, int bit) { model.flip(memory, address, bit); }
     void dump(const std::string& path, double from_s, double to_s) { model.dump(path, from_s, to_s); }
 
 private:
@@ -88,10 +89,24 @@ private:
             if (changed & FIRST_TX << k) ports[k].on_tx(t_s, now & FIRST_TX << k);
         if (now & UDP_MOVED)
             for (size_t k = 0; k < sockets.size(); k++) sockets[k].on_outputs(t_s, model->udp_out >> 16 * k);
+        if (changed & (FLASH_SELECTED | FLASH_SCLK)) on_flash_pins(t_s, now, rose);
         if (changed >> FLAGS_SHIFT) flag_changes.push_back({t_s, flags});
     }
 
+    void on_flash_pins(double t_s, uint64_t now, uint64_t rose) {
+        if (!(now & FLASH_SELECTED)) {
+            flash.deselect(t_s);
+            flash_bits = 0;
+        } else if (rose & FLASH_SCLK) {
+            if (flash_bits % 8 == 0) flash_byte = flash.output(t_s);
+            model->flash_miso = flash_byte >> 7;
+            flash_byte = flash_byte << 1 | bool(now & FLASH_MOSI);
+            if (++flash_bits % 8 == 0) flash.input(flash_byte);
+        }
+    }
+
     Model model;
+    uint8_t flash_byte = 0, flash_bits = 0;
     bool powered = false;
     int64_t clock = 0;  // the number of the next edge
     uint64_t watched = CS_N | SCLK | 0b111 * FIRST_TX;

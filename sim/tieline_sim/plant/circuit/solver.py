@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...toolchain import compile_native
+from ...toolchain import compile_native, load_library
 from ..grid import Floats
 from ..line import WAVEFORM_STEP_S as STEP_S
 
@@ -24,8 +24,6 @@ GROUND = 0
 AMPS, VOLTS, SECONDARY = slice(0, 3), slice(3, 6), slice(6, 9)
 _CHANNELS = 9
 
-_TYPES = {"p": ctypes.c_void_p, "i": ctypes.c_int64, "d": ctypes.c_double, "-": None}
-#: The result and then the arguments of each function: pointer, integer or double.
 _PROTOTYPES = {
     "create": "p di",
     "duplicate": "p p",
@@ -75,12 +73,7 @@ def step_after(t_s: float) -> int:
 def _library() -> ctypes.CDLL:
     folder = Path(__file__).parent
     sources = [folder / "solver.cpp", *sorted(folder.glob("*.h"))]
-    library = ctypes.CDLL(str(compile_native("circuit", sources)))
-    for name, prototype in _PROTOTYPES.items():
-        function = getattr(library, name)
-        function.restype = _TYPES[prototype[0]]
-        function.argtypes = [_TYPES[letter] for letter in prototype[2:]]
-    return library
+    return load_library(compile_native("circuit", sources), _PROTOTYPES)
 
 
 class Solver:

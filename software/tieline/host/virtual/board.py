@@ -8,6 +8,7 @@ import select
 import threading
 import time
 from functools import partial
+from pathlib import Path
 from typing import Self
 
 from tieline_gateware.errors import BadInput, Unavailable
@@ -17,6 +18,7 @@ from tieline_sim.scenario import Scenario
 from tieline_sim.simulation import Simulation, default_config
 
 from .cables import LATENCY_S, MAX_JITTER_S, Cable, Uart, WallClockCable
+from .flash import FlashFiles
 from .jacks import PtyJack, TcpJack, udp_jacks
 
 #: Short enough that a host's answer to a sync frame is known before it is due at the terminal.
@@ -28,11 +30,16 @@ _PEER_ADDRESS_LIFE_S = 0.1
 
 
 def start_simulation(
-    scenario: Scenario, *, threads: bool = True, engine: Engine = "rtl"
+    scenario: Scenario, *, threads: bool = True, engine: Engine = "rtl", flash: Path | None = None
 ) -> Simulation:
-    """Terminals with Ethernet, run until they are armed or have had a second to be."""
+    """Terminals with Ethernet, run until they are armed or have had a second to be.
+
+    `flash` is a folder with what their flash held when a `VirtualBoard` last had it.
+    """
     config = dataclasses.replace(default_config(scenario), network=True)
     simulation = Simulation(scenario, config=config, threads=threads, record=False, engine=engine)
+    if flash:
+        FlashFiles(simulation, flash).load()
     while simulation.now_s < _WARM_UP_S and not all(t.pins.armed for t in simulation.terminals):
         simulation.advance(0.05)
     return simulation
@@ -44,7 +51,7 @@ class VirtualBoard:
     `ports` are pseudo-terminals, or TCP sockets if `sockets` is true or the system has none.
     `unlock` holds the input that lets the network write. `jitter_us` is that of the sync frames
     between a terminal and a host. With `wall_clock` those frames keep real time, and carry no
-    time marks.
+    time marks. Each change to a terminal's flash is saved in the folder `flash`.
     """
 
     def __init__(
@@ -55,12 +62,14 @@ class VirtualBoard:
         unlock: bool = False,
         jitter_us: float = 0.0,
         wall_clock: bool = False,
+        flash: Path | None = None,
     ) -> None:
         if not 0 <= jitter_us <= MAX_JITTER_S * 1e6:
             raise BadInput(f"the jitter must be from 0 to {MAX_JITTER_S * 1e6:g} µs")
         self.simulation = simulation
         self._origin_s = time.monotonic() - simulation.now_s
         cable = partial(WallClockCable, self._wall_s) if wall_clock else Cable
+        self._flash = FlashFiles(simulation, flash) if flash else None
         self.ports: list[str] = []
         self.udp_ports: list[str] = []
         self._cables: list[Cable] = []
@@ -91,6 +100,8 @@ class VirtualBoard:
         for cable in self._cables:
             cable.exchange(self.simulation.now_s)
         self.simulation.advance(_STEP_S)
+        if self._flash:
+            self._flash.save_changes()
 
     def serve(self, stop: threading.Event | None = None) -> None:
         """Run until interrupted or told to stop, and never faster than real time."""

@@ -1,0 +1,54 @@
+"""The event log."""
+
+from ...datapath import Expr, If, Parts, Plain, State, leave_if, let, pack, routine, where
+from ...formats import PHASES, SAMPLES_PER_CYCLE
+from ...wire.events import ENTRY_WORDS, EVENT_STATE, LOG_ADDRESS, LOG_ENTRIES
+from ..state.clock import SampleClock
+from ..state.memory_map import LASTING
+from ..state.view import link_status, memory, status
+
+
+class _Entry(State):
+    contents = Parts(Plain, ENTRY_WORDS)
+
+
+def _mask(name: str) -> int:
+    return 2 ** EVENT_STATE[name].width - 1
+
+
+class EventLog:
+    """Adds an entry whenever the state has changed. Only a power cut empties the log."""
+
+    def __init__(self, clock: SampleClock) -> None:
+        self._clock = clock
+
+    @routine
+    def note(self) -> None:
+        """Runs in the odd samples, when protection's news is a sample old."""
+        now = memory.now = self._clock.sampled_at
+        memory.half_wraps += (memory.half_wraps + (now >> 31)) & 1
+
+        fields: dict[str, Expr] = {
+            name: getattr(status, name)
+            for name in ("alarms", "picked_up", "tripping", "element", "locked", "armed")
+        }
+        counts = {name: getattr(LASTING, name) for name in ("starts", "commits", "stores")}
+        counts["route_switches"] = link_status[0].route_switches + link_status[1].route_switches
+        fields |= {name: count & _mask(name) for name, count in counts.items()}
+        [state] = map(let, pack(EVENT_STATE, **fields))
+        leave_if(state == LASTING.logged)
+
+        protection = sum(_mask(n) << EVENT_STATE[n].offset for n in ("picked_up", "tripping"))
+        risen = state & (-1 - LASTING.logged) & protection
+        at = let(now - where(risen != 0, (self._clock.period / SAMPLES_PER_CYCLE).converted(0), 0))
+        LASTING.logged = state
+        entry = _Entry.pointed_at(memory.event_next * ENTRY_WORDS + LOG_ADDRESS)
+        currents = [getattr(status, f"i{phase}_squared").bits for phase in PHASES]
+        for word, value in zip(
+            entry.all_words(), [state, at, memory.half_wraps, *currents], strict=True
+        ):
+            word.set(value)
+        memory.event_count += 1
+        memory.event_next += 1
+        with If((memory.event_next >= LOG_ENTRIES) | (memory.event_next < 0)):
+            memory.event_next = 0

@@ -1,0 +1,1 @@
+"""Plain logic that keeps the relay safe when its program is not."""

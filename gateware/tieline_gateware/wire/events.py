@@ -1,0 +1,35 @@
+"""The event log: a ring of the terminal's state, with an entry for each change of it."""
+
+from amaranth.lib import data
+
+from .registers import RECORD_ADDRESS
+
+#: A field whose name is a plural counts, and wraps. Any change of it is an event.
+EVENT_STATE = data.StructLayout(
+    {
+        "alarms": 16,
+        "picked_up": 3,
+        "tripping": 3,
+        "element": 3,
+        "locked": 1,
+        "armed": 1,
+        "route_switches": 2,
+        "starts": 1,
+        "commits": 1,
+        "stores": 1,
+    }
+)
+
+EVENT_ENTRY = data.StructLayout(
+    {
+        "state": EVENT_STATE,
+        "at": 32,  # the sample's time, in ticks
+        "half_wraps": 32,  # of that time since power-up, give or take one
+        "squared": data.ArrayLayout(32, 3),  # this end's |I|², in pu² with 16 fraction bits
+    }
+)
+ENTRY_WORDS = EVENT_ENTRY.size // 32
+
+#: Once the ring has wrapped, its oldest entry only says what the next one changed.
+LOG_ENTRIES = 266
+LOG_ADDRESS = RECORD_ADDRESS - LOG_ENTRIES * ENTRY_WORDS

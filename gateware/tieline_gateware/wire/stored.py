@@ -1,0 +1,33 @@
+"""The settings as the flash keeps them: a header, the settings' words, and a checksum.
+
+Words go to the flash highest byte first. There are two copies, each in a block of its own.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from amaranth.lib import data
+
+from .digest import MULTIPLIER
+
+#: Beyond the largest bitstream of any board, and within the smallest flash.
+STORE_ADDRESS = 0x300000
+#: The most that any board's flash erases at once.
+BLOCK_BYTES = 0x40000
+COPIES = (STORE_ADDRESS, STORE_ADDRESS + BLOCK_BYTES)
+
+STORED_VERSION = 1
+#: `words` counts those that held settings in the release that stored them. A later release gives
+#: its newer settings the values that it was built with.
+STORED_HEADER = data.StructLayout({"words": 8, "version": 8, "magic": 16})
+STORED_MAGIC = 0x5453  # "TS"
+#: One page of the flash, header and checksum included.
+STORED_WORDS = 64
+
+
+def checksum(words: Sequence[Any], multiplier: Any = MULTIPLIER) -> Any:
+    """Any change of one word changes it. Serves Python's integers and the datapath's."""
+    value = words[0] * multiplier
+    for word in words[1:]:
+        value = (value + word) * multiplier
+    return value

@@ -1,0 +1,109 @@
+"""A board's event log, as named events in the host's time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from tieline_gateware.errors import Unavailable
+from tieline_gateware.formats import PHASES, TICK_HZ
+from tieline_gateware.wire.events import ENTRY_WORDS, EVENT_STATE, LOG_ADDRESS, LOG_ENTRIES
+from tieline_gateware.wire.registers import MEMORY, Q16, STATUS, Element
+
+from .board import Board
+from .fields import unpack, wrap
+
+_ATTEMPTS = 5
+
+
+@dataclass(frozen=True)
+class Event:
+    """`age_s` is by the board's crystal, and `time` is the host's clock less that age."""
+
+    name: str
+    age_s: float
+    time: datetime
+    detail: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class EventLog:
+    """Oldest first. `lost` older entries have been overwritten, each of one event or more."""
+
+    events: list[Event]
+    lost: int
+
+
+def read_events(board: Board) -> EventLog:
+    """The log as it stands. Reading does not clear it."""
+    for _ in range(_ATTEMPTS):
+        before = board.read_block(MEMORY)
+        held = min(before["event_count"], LOG_ENTRIES)
+        words = board.connection.read(LOG_ADDRESS, held * ENTRY_WORDS)
+        after, now = board.read_block(MEMORY), datetime.now(UTC)
+        if 0 <= after["event_count"] - before["event_count"] < LOG_ENTRIES // 2:
+            return decode_log(words, before, after, now)
+    raise Unavailable(f"the event log of {board.port} changes faster than it can be read")
+
+
+def decode_log(
+    words: list[int], before: dict[str, Any], after: dict[str, Any], now: datetime
+) -> EventLog:
+    """The ring's words, with the `MEMORY` block as it was before and after they were read."""
+    entries = [words[k : k + ENTRY_WORDS] for k in range(0, len(words), ENTRY_WORDS)]
+    entries = entries[before["event_next"] :] + entries[: before["event_next"]]
+    state, lost = 0, max(0, after["event_count"] - LOG_ENTRIES)
+    if lost:  # some may have been overwritten meanwhile, and the next has nothing before it
+        first = lost - (before["event_count"] - len(entries))
+        state, entries, lost = entries[first][0], entries[first + 1 :], lost + 1
+
+    events, now_ticks = [], _ticks(after["now"], after["half_wraps"])
+    for newer, at, half_wraps, *squares in entries:
+        age_s = (now_ticks - _ticks(at, half_wraps)) / TICK_HZ
+        currents = {
+            f"i{phase}_pu": round((square / Q16) ** 0.5, 3)
+            for phase, square in zip(PHASES, squares, strict=True)
+        }
+        changes = _changes(unpack(EVENT_STATE, state), unpack(EVENT_STATE, newer), currents)
+        events += [Event(name, age_s, now - timedelta(seconds=age_s), d) for name, d in changes]
+        state = newer
+    return EventLog(events, lost)
+
+
+def _ticks(at: int, half_wraps: int) -> int:
+    middle = half_wraps * 2**31 + 2**30
+    return middle + wrap(at - middle)
+
+
+def _changes(
+    old: dict[str, int], new: dict[str, int], currents: dict[str, float]
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    def risen(name: str) -> int:
+        return new[name] & ~old[name]
+
+    def fallen(name: str) -> int:
+        return old[name] & ~new[name]
+
+    if new["commits"] != old["commits"]:
+        yield "settings", {}
+    if new["starts"] != old["starts"]:
+        yield "start", {}
+    elif new["route_switches"] != old["route_switches"]:
+        yield "route_switch", {}
+    if new["stores"] != old["stores"]:
+        yield "stored", {}
+    for name, bits in (("alarm", risen("alarms")), ("alarm_cleared", fallen("alarms"))):
+        yield from ((name, {"alarm": alarm}) for alarm in STATUS["alarms"].decode(bits))
+    for flag, lost in (("locked", "unlocked"), ("armed", "unarmed")):
+        if new[flag] != old[flag]:
+            yield flag if new[flag] else lost, {}
+
+    element: dict[str, Any] = {"element": Element(new["element"]).name.lower()}
+    for name, bits, detail in (
+        ("pickup", risen("picked_up"), currents),
+        ("trip", risen("tripping"), element | currents),
+        ("dropout", fallen("picked_up"), {}),
+        ("trip_ended", fallen("tripping"), {}),
+    ):
+        if bits:
+            yield name, {"phases": "".join(STATUS["tripping"].decode(bits)), **detail}
