@@ -144,7 +144,7 @@ def _traits(result: Result) -> Iterator[str]:
     terminals, links = scenario.terminals, scenario.links
     traits = {
         "3 ends": len(terminals) == 3,
-        "64k": links[0].bit_rate == SLOW_BIT_RATE,
+        "64k": scenario.link(1, 2).bit_rate == SLOW_BIT_RATE,
         "asymmetry": any(abs(link.delay_ms[0] - link.delay_ms[1]) > 0.5 for link in links),
         "route": any(event.kind == "route" for event in scenario.events),
         "no VT": not terminals[0].vt,

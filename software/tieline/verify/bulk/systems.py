@@ -62,7 +62,7 @@ class System:
 
     @property
     def ready_s(self) -> float:
-        return ready_s(Link(**self.tables["link"][0]))
+        return ready_s(Link.model_validate(self.tables["link"][0]))
 
     @property
     def base_ohms(self) -> float:
@@ -223,7 +223,7 @@ def _channel(dice: Dice, km: float, count: int) -> tuple[list[Table], Table | No
     route: Table = {"kind": "route", "ends": dice.one_of(pairs), "delay_ms": delays_ms()}
     route["gap_ms"] = dice.between(0, 50)
     if dice.chance(0.6):
-        route["at_s"] = rounded(ready_s(Link(**links[0])) - dice.between(0.15, 0.5))
+        route["at_s"] = rounded(ready_s(Link.model_validate(links[0])) - dice.between(0.15, 0.5))
     return links, route
 
 
