@@ -50,6 +50,8 @@ def test_the_hardest_cases_of_the_sweeps(name):
     "number",
     [
         pytest.param(57, id="a peer that steps its clock while this end is joined to it"),
+        pytest.param(2459, id="two asymmetries that add up when the third link is lost"),
+        pytest.param(4947, id="or when it never joins"),
         pytest.param(201415, id="three ends that may be half a cycle apart"),
     ],
 )
