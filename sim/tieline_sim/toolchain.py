@@ -15,7 +15,6 @@ from importlib import metadata
 from pathlib import Path
 
 import platformdirs
-from filelock import FileLock
 
 import tieline_gateware
 from tieline_gateware.errors import Unavailable
@@ -38,6 +37,8 @@ def cached(kind: str, key: Iterable[str | bytes], make: Callable[[Path], None]) 
     folder = cache_folder() / f"{kind}-{digest(key)}"
     if folder.is_dir():
         return folder
+    from filelock import FileLock  # slow to import, and a warm cache has no need of it
+
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
         lock = FileLock(folder.with_suffix(".lock")).acquire()

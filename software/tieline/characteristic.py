@@ -12,7 +12,6 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.optimize import brentq
 
 from tieline_gateware.relay.protection.characteristic import CHARGING_MARGIN
 from tieline_gateware.relay.sync.frequency import MIN_VOLTAGE_PU
@@ -54,6 +53,8 @@ class Characteristic:
 
     def threshold_pu(self, through_pu: float = 0.0) -> float:
         """The infeed at one of two ends that just trips, on top of a through-current."""
+        from scipy.optimize import brentq  # which takes a third of a second
+
         return brentq(lambda pu: self.ratio([through_pu + pu, -through_pu]) - 1, 0, 1e4)
 
 

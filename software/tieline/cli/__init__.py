@@ -1,5 +1,6 @@
 """The command line. Each command is the function of its name in the module of its name."""
 
+import gc
 import importlib
 import sys
 from collections.abc import Sequence
@@ -36,7 +37,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        _application(arguments)(arguments, prog_name="tieline")
+        gc.disable()  # importing leaves no garbage, and looking for some takes a tenth of a second
+        try:
+            application = _application(arguments)
+        finally:
+            gc.enable()
+        application(arguments, prog_name="tieline")
     except SystemExit as finished:
         return int(finished.code or 0)
     except TielineError as error:

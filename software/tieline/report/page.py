@@ -6,6 +6,7 @@ from typing import Any
 import jinja2
 import numpy as np
 import plotly.graph_objects as go
+import plotly.io
 from markupsafe import Markup
 from numpy.typing import NDArray
 from plotly.offline import get_plotlyjs
@@ -16,8 +17,8 @@ TERMINAL_COLOURS = ("#1f6fb5", "#b5448c", "#5b8c2a")
 
 _MOST_POINTS = 4000
 _AXIS = {"gridcolor": GRID, "zerolinecolor": GRID, "linecolor": FAINT, "automargin": True}
-_LOOK = go.layout.Template(
-    layout={
+_LOOK = {
+    "layout": {
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
         "margin": {"l": 60, "r": 20, "t": 30, "b": 45},
         "plot_bgcolor": "white",
@@ -26,11 +27,15 @@ _LOOK = go.layout.Template(
         "colorway": TERMINAL_COLOURS,
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
     }
-)
+}
 _CONTROLS = {
     "displaylogo": False,
     "modeBarButtons": [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
 }
+
+
+# Plotly's own look would be replaced anyway, and is slow to load.
+plotly.io.templates.default = None
 
 
 def render(template: str, **content: Any) -> str:
@@ -63,5 +68,7 @@ def thinned(x: NDArray[Any], y: NDArray[Any], most: int = _MOST_POINTS) -> dict[
 
 
 def _plot(drawing: go.Figure) -> Markup:
-    drawing.update_layout(template=_LOOK)
-    return Markup(drawing.to_html(config=_CONTROLS, include_plotlyjs=False, full_html=False))
+    content = drawing.to_dict()
+    content["layout"]["template"] = _LOOK
+    options = {"include_plotlyjs": False, "full_html": False, "validate": False}
+    return Markup(plotly.io.to_html(content, config=_CONTROLS, **options))
