@@ -1,4 +1,7 @@
-"""The targets, on the gateware: the short campaign, and a case of every row that it leaves out."""
+"""The targets: the short campaign, and a case of every row that it leaves out.
+
+They are about the equations, so most run on the fast engine.
+"""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -6,11 +9,13 @@ from dataclasses import replace
 import pytest
 
 from tieline.verify.rows import QUICK, QUICK_SWEEP_CASES, find_cases, matches
+from tieline.verify.rows.endurance import soak
 from tieline.verify.rows.histories import history
 from tieline.verify.runner import run_cases
 from tieline.verify.verdicts import judge
 
 CASES = find_cases(sweep_cases=QUICK_SWEEP_CASES)
+ON_THE_RTL = ("clock/lock", "channel/slow-link", "trip/time-1M-20x", "endurance/upset-program")
 
 
 def sample():
@@ -19,9 +24,14 @@ def sample():
         rows[case.row].append(case)
     for row, cases in rows.items():
         quick = [case for case in cases if any(matches(case.name, p) for p in QUICK)]
-        if matches(row, "line") or matches(row, "*proven-*"):  # long, so the rest are run fast
-            quick += [replace(case, engine="fast") for case in cases if case not in quick]
-        yield pytest.param(quick or cases[-1:], id=row)
+        if matches(row, "line") or matches(row, "*proven-*"):
+            quick = cases
+        chosen = quick or cases[-1:]
+        if matches(row, "soak-fast"):
+            chosen = [replace(chosen[0], subject=soak(60))]
+        if row not in ON_THE_RTL:
+            chosen = [replace(case, engine="fast") for case in chosen]
+        yield pytest.param(chosen, id=row)
 
 
 @pytest.mark.parametrize("cases", list(sample()))
@@ -43,7 +53,7 @@ def test_row(cases):
 )
 def test_the_hardest_cases_of_the_sweeps(name):
     [case] = find_cases([name], sweep_cases=2000)
-    test_row([case])
+    test_row([replace(case, engine="fast")])
 
 
 @pytest.mark.parametrize(

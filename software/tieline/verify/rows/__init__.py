@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from ..case import Case
-from . import channel, clock, frequency, histories, recordings, shunt, sweeps, trip
+from . import channel, clock, endurance, frequency, histories, recordings, shunt, sweeps, trip
 
 SWEEP_CASES = 500
 QUICK_SWEEP_CASES = 10
@@ -42,6 +42,7 @@ QUICK = (
     "line/shunt-unset/reactor-0.2pu-*",
     "line/dead-start/+6ms-*",
     "line/fault-before-load/+4ms-both-ends-*",
+    "endurance/upset-*-fast",
     "p-class/modulation/phase-2hz",
     "recordings/internal/sel311l-*",
 )
@@ -65,6 +66,7 @@ def find_cases(
         *sweeps.cases(sweep_cases, wanted),
         *shunt.cases(),
         *histories.cases(HISTORIES if sweep_cases == SWEEP_CASES else sweep_cases, wanted),
+        *endurance.cases(sweep_cases, wanted),
         *frequency.cases(),
         *(recordings.cases(recordings_folder) if recordings_folder else ()),
     ]
