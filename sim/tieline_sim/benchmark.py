@@ -36,7 +36,8 @@ def measure(
 
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "load.toml")).write_text(scenario_toml(scenario), encoding="utf-8")
-        command = [sys.executable, "-c", _COMMAND, "run", file, "--engine", engine, "--out", folder]
+        command = [sys.executable, "-c", _COMMAND, "run", str(file)]
+        command += ["--engine", engine, "--out", folder]
         started_s = time.perf_counter()
         quiet = subprocess.DEVNULL
         child = subprocess.Popen(command, stdout=quiet, stderr=quiet, preexec_fn=pin)

@@ -22,6 +22,8 @@ from ..scenario import Scenario
 #: Goes up when a key of `result.json` or a column of `trace.csv` changes its meaning.
 FORMAT_VERSION = 1
 
+_LEAVE_ARMED = int(Alarm.CT_OPEN | Alarm.ROUTE_DOWN)
+
 FRAME = np.dtype([("t_s", "f8"), ("bytes", "u1", FRAME_BYTES)])
 PIN_CHANGE = np.dtype([("t_s", "f8"), ("terminal", "u1"), ("flags", "u4")])
 
@@ -171,7 +173,8 @@ class Result:
         during = changes[(changes["terminal"] == number) & (changes["t_s"] >= from_s)]
         if not during["flags"][0]:
             return "no_power"
-        alarms = flag(during["flags"][during["t_s"] < to_s], "alarms").tolist()
+        standing = flag(during["flags"][during["t_s"] < to_s], "alarms").tolist()
+        alarms = [bits & ~_LEAVE_ARMED for bits in standing]
         return next((str(Alarm(bits & -bits).name).lower() for bits in alarms if bits), "unknown")
 
     def worst_sync_us(self, from_s: float, to_s: float = math.inf) -> float:

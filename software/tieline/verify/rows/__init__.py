@@ -9,8 +9,6 @@ from . import channel, clock, endurance, frequency, histories, recordings, shunt
 
 SWEEP_CASES = 500
 QUICK_SWEEP_CASES = 10
-#: Histories are long, so a campaign of the default size has only these few.
-HISTORIES = 8
 
 #: The cases of the short campaign.
 QUICK = (
@@ -65,7 +63,7 @@ def find_cases(
         *trip.cases(),
         *sweeps.cases(sweep_cases, wanted),
         *shunt.cases(),
-        *histories.cases(HISTORIES if sweep_cases == SWEEP_CASES else sweep_cases, wanted),
+        *histories.cases(sweep_cases, wanted),
         *endurance.cases(sweep_cases, wanted),
         *frequency.cases(),
         *(recordings.cases(recordings_folder) if recordings_folder else ()),

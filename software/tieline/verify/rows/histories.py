@@ -17,6 +17,7 @@ from .conditions import BIT_RATES, FAULT_TYPES, Keys, event, fault, nominal_for,
 from .shunt import drawn_off
 
 _DURATION_S = 3.0
+_ON_THE_RTL = 4
 #: The default `max_asymmetry_ms`. No route goes beyond it, and drifts stay within its margin.
 _MOST_MS = 10.0
 
@@ -28,9 +29,12 @@ def cases(count: int, wanted: Callable[[str], bool]) -> Iterator[Case]:
         checks.silent_spells(0),
         checks.never_armed(0),
     ]
-    for number in range(count):
+    for number in range(_ON_THE_RTL):
         if wanted(name := f"line/histories/{number:04}"):
             yield Case(name, history(number), limits)
+    for number in range(count):
+        if wanted(name := f"line/histories-fast/{number:04}"):
+            yield Case(name, history(number), limits, engine="fast")
 
 
 def history(number: int) -> Scenario:
