@@ -114,14 +114,14 @@ def _logic(verilog: str) -> Logic:
 
 
 def _pieces(driven: str, value: str) -> Iterator[Assignment]:
-    """An `assign`, with a statement for each part if it wires up a concatenation."""
+    """An `assign`, with a statement for each part if it drives a concatenation."""
     if whole := re.fullmatch(rf"({NAME})(\[[\d:]+\])?", driven):
         yield Assignment(whole[1], whole[2] or "", "=", value)
         return
     offset = 0
     for piece in reversed(driven.removeprefix("{ ").removesuffix(" }").split(", ")):
         bits = re.fullmatch(rf"({NAME})(\[(\d+):?(\d*)\])", piece)
-        if not bits or not re.fullmatch(r"\{[^{}]*\}", value):
+        if not bits or not re.fullmatch(r"\{[^{}]*\}|\d+'h[\da-f]+", value):
             raise Unrecognised(f"assign {driven}")
         yield Assignment(bits[1], bits[2], "=", f"{value} >> {offset}")
         offset += int(bits[3]) - int(bits[4] or bits[3]) + 1

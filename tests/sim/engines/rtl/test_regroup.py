@@ -11,6 +11,8 @@ from amaranth.lib.wiring import In, Out
 
 from tieline_gateware.dsp.cordic import Atan2
 from tieline_gateware.link.uart import UART
+from tieline_gateware.terminal import Terminal
+from tieline_sim.engines.rtl.fixture import Fixture
 from tieline_sim.engines.rtl.regroup import emit_fast_verilog
 from tieline_sim.engines.rtl.verilator import compile_library
 
@@ -102,3 +104,8 @@ class Counter(wiring.Component):
 @pytest.mark.parametrize("options", [{"async_reset": True}, {"clk_edge": "neg"}])
 def test_other_kinds_of_clocking_are_left_alone(options):
     assert "regrouped" not in emit_fast_verilog(Counter(**options), "top")
+
+
+def test_a_terminal_is_regrouped():
+    """If it were not, the simulator would still be right, and take three times as long."""
+    assert "regrouped" in emit_fast_verilog(Fixture(Terminal()), "fixture")
