@@ -1,0 +1,1 @@
+"""The iCEBreaker's synthesized netlist, simulated beside its RTL."""
