@@ -34,11 +34,18 @@ class Family:
 ICE40 = Family(
     plain_pad=Attrs(IO_STANDARD="SB_LVCMOS"),
     pulled_up_pad=Attrs(IO_STANDARD="SB_LVCMOS", PULLUP=1),
-    synthesis_options="-dsp",
+    synthesis_options="-dsp -run map_ram:",
     bitstream_suffix=".bin",
     logic_cell="ICESTORM_LC",
     multiplier="ICESTORM_DSP",
     block_ram="ICESTORM_RAM",
+    # Yosys reorders a block RAM's contents with XORs, so the undefined bits of a block that is
+    # partly used spoil defined ones. Synthesis stops half way, to make them zeros.
+    before_synthesis=(
+        "synth_ice40 -dsp -top top -run :map_ram; "
+        "memory_libmap -lib +/ice40/brams.txt; "
+        "setundef -zero -params t:$__ICE40_RAM4K_"
+    ),
 )
 ECP5 = Family(
     plain_pad=Attrs(IO_TYPE="LVCMOS33"),

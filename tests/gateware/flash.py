@@ -1,3 +1,0 @@
-from tieline.verify.netlist.flash import ReadOnlyFlash
-
-__all__ = ["ReadOnlyFlash"]
