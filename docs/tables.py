@@ -16,7 +16,9 @@ from amaranth.lib.data import Layout
 from tieline_gateware.wire import events, frames, protocol, registers, stored
 from tieline_gateware.wire.registers import Block, Register
 
-PAGES = [Path(__file__).with_name(name) for name in ("settings.md", "protocols.md", "unattended.md")]
+PAGES = [
+    Path(__file__).with_name(name) for name in ("settings.md", "protocols.md", "unattended.md")
+]
 
 _TABLE = re.compile(r"(<!-- table: (\w+) -->\n)(.*?)(<!-- end -->)", re.DOTALL)
 _Row = tuple[object, ...]

@@ -32,7 +32,7 @@ from .wiring import WiringDiagnosis, within_max_asymmetry
 #: Cycles that the loop filter averages the currents over.
 CURRENTS_MEMORY = 48
 #: The currents agree with the corrected stamps within this, plus twice the error bound.
-AGREEMENT = 8 * MICROSECOND
+AGREEMENT = 7 * MICROSECOND
 #: A deviation is the same as the last cycle's within this, and this share of its resolution.
 STEADY = 20 * MICROSECOND
 STEADY_SHARE = 1 / 16
@@ -105,11 +105,7 @@ class SourceChoice(State):
                 self.repeats = self.agreements = 0
 
         with If(link.source == Source.CURRENTS):
-            loop.correct(self._end.deviation, let(CURRENTS_MEMORY))
-            with If(loop.inputs >= CURRENTS_MEMORY):
-                loop.inputs = LONGEST_MEMORY  # no amount of jittery stamps would do better
-            self.noise += (abs(self._end.deviation) - self.noise) / 4
-            loop.vouch(2 * self.noise + RESOLUTION)
+            self._follow_currents()
         with Elif(stamps.usable):
             link.source = Source.STAMPS
             loop.correct(stamps.deviation, stamps.memory)
@@ -117,6 +113,20 @@ class SourceChoice(State):
         with Else():
             loop.coast()
         stamps.usable = False
+
+    def _follow_currents(self) -> None:
+        end, loop, stamps = self._end, self._link.loop, self._link.stamps
+        self.noise += (abs(end.deviation) - self.noise) / 4
+        memory, bound = let(CURRENTS_MEMORY), let(2 * self.noise + RESOLUTION)
+        with If(end.resolution > 0):
+            # Jitter may hide that the deviation is a shunt's, until the stamps take over again.
+            # It must leave them neither a false drift nor a wide bound.
+            memory.set(maximum(memory, stamps.memory))
+            bound.set(minimum(bound, maximum(stamps.bound, AGREEMENT)))
+        loop.correct(end.deviation, memory)
+        with If(loop.inputs >= memory):
+            loop.inputs = LONGEST_MEMORY  # no amount of jittery stamps would do better
+        loop.vouch(bound)
 
     @routine
     def _weigh(self) -> None:
@@ -169,7 +179,7 @@ class SourceChoice(State):
         A shunt current too small to notice at full load would otherwise lead them off as it fades.
         """
         link, end = self._link, self._end
-        leash = link.alignment.drifted + link.stamps.bound + AGREEMENT
+        leash = link.alignment.drifted + AGREEMENT
         return (end.resolution == 0) | (abs(link.alignment.followed + end.deviation) < leash)
 
     def _prevails(self, excess: Expr, as_good: Condition) -> Condition:

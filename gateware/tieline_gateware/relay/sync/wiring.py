@@ -9,6 +9,7 @@ from ...datapath import (
     Expr,
     Flag,
     If,
+    Phasor,
     State,
     Variable,
     Word,
@@ -107,11 +108,29 @@ class WiringDiagnosis(State):
             finding.set(Alarm.PHASE_ORDER)
         with Elif(is_load & currents.may_pass(local.size, far_size, settings.charging_pu)):
             finding.set(0)
-            with If(magnitude(local.positive - far.value) > currents.allowance):
+            with If(self._unexplained((local.positive - far.value).kept())):
                 angle = let(abs(currents.turns_from_local(far.value).converted(REAL)))
                 slack = currents.slack(currents.allowance.squared(), local.size * far_size)
                 finding.set(self._name(angle, slack, minimum(local.size, far_size)))
         return finding
+
+    def _unexplained(self, gap: Phasor) -> Condition:
+        """Whether a sum of all currents points at this end.
+
+        Two strong ends whose clocks are apart leave a gap that is larger than a light tap's whole
+        current, and at any angle to it. Such a gap is a chord of the circle that either one's
+        current draws as it turns.
+        """
+        currents = self._currents
+        unexplained = let(magnitude(gap) > currents.allowance)
+        if len(currents.remotes) == 2:
+            one, other = currents.remotes
+            light = currents.local.size * 2 < minimum(one.size, other.size)
+            with If((settings.terminals == 3) & light):
+                off_circle = abs(gap.dot(one.positive) - gap.squared() / 2)
+                with If(off_circle < (currents.allowance + currents.local.size / 2) * one.size):
+                    unexplained.set(0)
+        return unexplained != 0
 
     def _name(self, angle: Expr, slack: Expr, size: Expr) -> Expr:
         """The alarm for a load that is turned by `angle`, give or take `slack`."""

@@ -1,5 +1,6 @@
 """What the currents may and may not do to the clocks, and the bound that is left."""
 
+import cmath
 import math
 from functools import partial
 
@@ -111,3 +112,28 @@ def test_a_loop_that_no_allowed_asymmetry_explains_is_named():
     keys = {"terminal": [{}] * 3, "line": {"load_pu": 0}, "settings": {"max_asymmetry_ms": 0.2}}
     line = run(1.2, link=[{"delay_ms": [9, 5]}], **keys)
     assert status(line, 1)["unarmed_reason"] == "asymmetry"
+
+
+def _light_tap(tap_deg):
+    """Strong ends of about 1.3 pu, and a tap of 0.2 pu at this angle to the first."""
+    tap = cmath.rect(0.2, math.radians(tap_deg))
+    return [{"current_pu": [abs(i), math.degrees(cmath.phase(i))]} for i in (1.3, -1.3 - tap, tap)]
+
+
+@pytest.mark.parametrize("tap_deg", range(0, 360, 30))
+@pytest.mark.parametrize("delay_ms", [[4, 2], [2, 4]])
+def test_a_light_tap_is_not_blamed_for_asymmetry_between_the_strong_ends(tap_deg, delay_ms):
+    links = three_links([delay_ms, [2, 2], [2, 2]])
+    line = run(1.2, terminal=_light_tap(tap_deg), link=links, settings={"max_asymmetry_ms": 2.7})
+    assert not alarms(line) and not trips(line)
+    assert all(terminal.pins.armed for terminal in line.terminals)
+
+
+@pytest.mark.parametrize("charging_pu", [0.008, 0.012, 0.016])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_shunt_that_hides_in_the_jitter_does_not_cost_the_lock(charging_pu, seed):
+    link = {"bit_rate": 64_000, "jitter_us": 60}
+    line = run(3, seed=seed, link=[link], line={"charging_pu": charging_pu})
+    for number in (1, 2):
+        (armed_s, _), *later = line.result(read_status=False).pin(number, "armed")
+        assert armed_s < 2 and not later
