@@ -2,10 +2,10 @@ import pytest
 from amaranth.hdl import Module
 from amaranth.lib import wiring
 
+from tieline.verify.netlist.flash import ReadOnlyFlash
 from tieline_gateware.datapath.loader import ProgramLoader, flash_image
 
 from ..bench import clocks_until, simulate
-from ..flash import ReadOnlyFlash
 from .machine import ram_model, random_words
 
 WORDS = [word % 2**32 for word in random_words(9)]

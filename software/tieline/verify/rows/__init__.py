@@ -5,7 +5,18 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from ..case import Case
-from . import channel, clock, endurance, frequency, histories, recordings, shunt, sweeps, trip
+from . import (
+    channel,
+    clock,
+    endurance,
+    frequency,
+    histories,
+    netlist,
+    recordings,
+    shunt,
+    sweeps,
+    trip,
+)
 
 SWEEP_CASES = 500
 QUICK_SWEEP_CASES = 10
@@ -66,6 +77,7 @@ def find_cases(
         *histories.cases(sweep_cases, wanted),
         *endurance.cases(sweep_cases, wanted),
         *frequency.cases(),
+        *netlist.cases(),
         *(recordings.cases(recordings_folder) if recordings_folder else ()),
     ]
     return [case for case in cases if wanted(case.name)]
