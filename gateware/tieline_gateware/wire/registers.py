@@ -10,6 +10,8 @@ from typing import Any
 from amaranth.lib import data
 
 from ..formats import MICROSECOND, MILLISECOND, SAMPLES_PER_CYCLE
+from .added_choice import BlockWithAddedChoices, WithAddedChoice
+from .curves import CURVES
 from .frames import FAST_BIT_RATE, SLOW_BIT_RATE
 from .link_settings import LINK_SETTINGS
 from .register import Block, Register
@@ -106,7 +108,7 @@ IDENTITY = Block(
     Register("settings_words", "How many words of settings it has. 0 stands for the first 28"),
 )
 
-SETTINGS = Block(
+SETTINGS = BlockWithAddedChoices(
     7, 28,
     Register("terminal_id", "This terminal's number", 1, (1, 3), restarts=True),
     Register("terminals", "Ends of the line", 2, (2, 3), shared=True, restarts=True),
@@ -128,14 +130,16 @@ SETTINGS = Block(
     Register("slope1", "Restraint below the breakpoint", 0.3, (0.01, 1), Q16, shared=True),
     Register("slope2", "Restraint above the breakpoint", 0.5, (0.01, 1), Q16, shared=True),
     Register("breakpoint_pu", "Where the slopes meet", 1.0, (0, 30), Q16, shared=True),
-    Register("ground_enabled", "Whether the ground element may trip", True, choices=_NO_YES),
+    Register("ground_enabled", "Whether the ground and negative-sequence elements may trip", True,
+             choices=_NO_YES),
     Register("ground_pickup_pu", "Pickup of the ground element, in 3·I0", 0.1, (0.02, 4), Q16),
     Register("ground_delay_ms", "How long the ground element waits", 100.0, (20, 5000),
              MILLISECOND),
     Register("trip_pulse_ms", "The shortest time that a trip pin is high", 100.0, (10, 5000),
              MILLISECOND),
-    Register("ct_open_action", "What an open CT does to its phase", "block",
-             choices=("block", "trip"), shared=True),
+    WithAddedChoice("ct_open_action", "What an open CT does to its phase. `restrain` is stored "
+                    "as `block`, with a 1 at address 169", "block",
+                    choices=("block", "trip", "restrain"), shared=True, flag="ct_open_restrains"),
     Register("ip_address", "The board's own; its MAC address follows from it", "192.168.87.1",
              ip_address=True),
     Register("peer_ip_address", "The only source of sync frames on the network", "192.168.87.2",
@@ -147,6 +151,21 @@ SETTINGS = Block(
         168, 14,
         Register("shunt_allowance_pu", "Steady current, beyond charging_pu, that may leave the "
                  "line unmeasured", 0.2, (0, 2), Q16, shared=True),
+        Register("ct_open_restrains", "See ct_open_action", False, choices=_NO_YES, shared=True),
+        Register("ct_scale", "This end's CT primary over the line's base", 1.0, (0.2, 5), Q16),
+        Register("trip_poles", "The faulted poles, all three, or a single one if it is alone",
+                 "faulted", choices=("faulted", "three", "single")),
+        Register("backup", "When the overcurrent elements may trip", "off",
+                 choices=("off", "unarmed", "always")),
+        Register("backup_pickup_pu", "Pickup of the phase overcurrent element", 2.0, (0.05, 100),
+                 Q16),
+        Register("backup_ground_pickup_pu", "Pickup of the ground overcurrent element, in 3·I0",
+                 0.5, (0.05, 100), Q16),
+        Register("backup_curve", "The inverse-time curve of both", "iec-normal",
+                 choices=tuple(CURVES)),
+        Register("backup_tms", "Their time multiplier", 0.1, (0.01, 15), Q16),
+        Register("backup_instant_pu", "Phase current that trips at once. 0 for none", 0.0,
+                 (0, 100), Q16),
         elsewhere=LINK_SETTINGS,
     ),
 )
@@ -224,6 +243,7 @@ MEMORY = Block(
     Register("event_next", "The entry to be written next"),
     Register("has_flash", "Whether a flash answered at power-up", choices=_NO_YES),
     Register("storing", "How the last `store` has gone", choices=_names(Storing)),
+    Register("record_element", "What made the trip in the fault record", choices=_names(Element)),
 )
 # fmt: on
 

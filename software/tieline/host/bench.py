@@ -136,12 +136,15 @@ class _Bench:
             yield from self._check_frequency_steps()
 
     def _test_settings(self, settings: Mapping[str, Any]) -> dict[str, Any]:
-        """The ground element would trip on single-phase tests, and a long pulse only slows them.
+        """The tests are of the phase element alone, in pu, and a long pulse only slows them.
 
         No load proves the channel here, and the trip times are those of a proven one.
         """
         changes = {
             "ground_enabled": False,
+            "backup": "off",
+            "trip_poles": "faulted",
+            "ct_scale": 1.0,
             "trip_pulse_ms": 10.0,
             "terminals": 2,
             "max_asymmetry_ms": 0.2,

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ from tieline_gateware.formats import (
 )
 from tieline_gateware.wire.protocol import DATA_WORDS
 from tieline_gateware.wire.registers import (
+    MEMORY,
     RECORD_ADDRESS,
     RECORD_ROW,
     RECORD_ROWS,
@@ -38,7 +40,10 @@ _BURST_WORDS = 100 * DATA_WORDS
 
 @dataclass(frozen=True)
 class Record:
-    """The samples around a trip. Time counts from the first, and arrays are [sample, phase]."""
+    """The samples around a trip. Time counts from the first, and arrays are [sample, phase].
+
+    `element` made the trip. A board of the first release does not say.
+    """
 
     terminal_id: int
     nominal_hz: int
@@ -47,24 +52,26 @@ class Record:
     current_counts: NDArray[np.int16]
     voltage_counts: NDArray[np.int16]
     flags: dict[str, NDArray[np.bool_]]
+    element: str | None = None
+    ct_scale: float = 1.0
 
     @property
     def currents_pu(self) -> NDArray[np.float64]:
-        return self.current_counts / COUNTS_PER_PU_CURRENT
+        return self.current_counts * self.ct_scale / COUNTS_PER_PU_CURRENT
 
     @property
     def voltages_pu(self) -> NDArray[np.float64]:
         return self.voltage_counts / COUNTS_PER_PU_VOLTAGE
 
     def save(self, cfg: Path, base_amps: float = 1.0, base_volts: float = 1.0) -> None:
-        """Write a `.cfg` and its `.dat`, with these values of 1 pu as the transformers' ratings.
+        """Write a `.cfg` and its `.dat`, with these values of the line's 1 pu.
 
         A board has no calendar, so the record is dated as if it had ended now.
         """
         if not (0 < base_amps < 1e9 and 0 < base_volts < 1e9):
             raise BadInput("the base current and voltage must be above zero")
         kinds = (
-            ("I", "A", base_amps, COUNTS_PER_PU_CURRENT, self.current_counts),
+            ("I", "A", base_amps * self.ct_scale, COUNTS_PER_PU_CURRENT, self.current_counts),
             ("V", "V", base_volts, COUNTS_PER_PU_VOLTAGE, self.voltage_counts),
         )
         analog = [
@@ -72,10 +79,15 @@ class Record:
             for letter, unit, base, counts_per_pu, counts in kinds
             for place, phase in enumerate(PHASES.upper())
         ]
+        flags = dict(self.flags)
+        if self.element:
+            tripping = np.any([flags[f"TRIP {phase}"] for phase in PHASES.upper()], axis=0)
+            first = np.logical_and.accumulate(tripping | (self.t_s < self.trip_s))
+            flags[self.element.upper()] = tripping & first
         configuration, samples = encode_comtrade(
             self.t_s,
             analog,
-            self.flags,
+            flags,
             station=f"Terminal {self.terminal_id}",
             nominal_hz=self.nominal_hz,
             start=datetime.now() - timedelta(seconds=self.t_s[-1]),
@@ -101,16 +113,20 @@ def read_record(board: Board, progress: Callable[[float], None] = lambda _: None
         words += board.connection.read(RECORD_ADDRESS + len(words), count)
         progress(len(words) / total)
 
-    settings, after = board.settings(), board.status()
+    settings = board.settings()
+    element = board.read_block(MEMORY)["record_element"] if "backup" in settings else None
+    after = board.status()
     if any(after[name] != status[name] for name in ("recorder", "record_next", "record_trigger")):
         raise Unavailable(f"the record of {board.port} was cleared while it was being read")
     oldest = status.record_next - status.record_rows
     ring = np.array(words, "<u4").reshape(RECORD_ROWS, _ROW_WORDS)
     rows = np.roll(ring, -oldest, axis=0)[: status.record_rows]
-    return _decode(rows, (status.record_trigger - oldest) % RECORD_ROWS, settings)
+    return _decode(rows, (status.record_trigger - oldest) % RECORD_ROWS, settings, element)
 
 
-def _decode(rows: NDArray[np.uint32], trip_row: int, settings: dict[str, int]) -> Record:
+def _decode(
+    rows: NDArray[np.uint32], trip_row: int, settings: dict[str, Any], element: str | None
+) -> Record:
     fields = [unpack(RECORD_ROW, int.from_bytes(row.tobytes(), "little")) for row in rows]
 
     def column(name: str) -> NDArray[np.int64]:
@@ -131,4 +147,6 @@ def _decode(rows: NDArray[np.uint32], trip_row: int, settings: dict[str, int]) -
         current_counts=halves[:, 0::2],
         voltage_counts=halves[:, 1::2],
         flags=flags,
+        element=element,
+        ct_scale=settings.get("ct_scale", 1.0),
     )

@@ -26,7 +26,7 @@ def test_the_log_tells_a_story_to_the_sample_and_reading_leaves_it(
     tieline("settings", *port, "--set", "slope1=0.25")
     log = tieline("events", *port, "--json", "--csv", tmp_path / "events.csv").json
     names = [event["name"] for event in log["events"]]
-    story = ["start", "locked", "armed", "route_switch", "trip", "alarm", "settings"]
+    story = ["start", "locked", "armed", "route_switch", "pickup", "trip", "alarm", "settings"]
     remaining = iter(names)
     assert all(name in remaining for name in story) and log["lost"] == 0
 
@@ -34,7 +34,7 @@ def test_the_log_tells_a_story_to_the_sample_and_reading_leaves_it(
     assert ages_s["route_switch"] - ages_s["trip"] == pytest.approx(1, abs=0.05)
     assert ages_s["trip"] - ages_s["alarm"] == pytest.approx(1.05, abs=0.02)  # across the wrap
     trip = log["events"][names.index("trip")]
-    assert trip["phases"] == "b"
+    assert (trip["phases"], trip["element"]) == ("b", "differential")
     assert trip["ia_pu"] == pytest.approx(1, abs=0.01) and abs(trip["ib_pu"] - 1) > 0.1
 
     saved = list(csv.DictReader((tmp_path / "events.csv").open()))

@@ -36,6 +36,7 @@ def test_a_record_opens_in_comtrade_and_in_replay(faulted, tieline, tmp_path):
     assert np.diff(t_s) == pytest.approx(1 / 60 / 64, abs=3e-6)
     tripping = np.array(record.status[record.status_channel_ids.index("TRIP B")])
     assert t_s[tripping.argmax()] == pytest.approx(trip_s, abs=1e-3)
+    assert list(record.status[record.status_channel_ids.index("DIFFERENTIAL")]) == list(tripping)
     assert not any(record.status[record.status_channel_ids.index("TRIP A")])
     assert np.std(record.analog[1][:256]) == pytest.approx(5, rel=0.01)
     assert max(record.analog[1]) > (FAULT_PU - 1) * 5 * math.sqrt(2)

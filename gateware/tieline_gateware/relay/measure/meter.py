@@ -19,6 +19,7 @@ from ...datapath import (
     PhasorField,
     State,
     Word,
+    clamp,
     for_each,
     let,
     maximum,
@@ -40,7 +41,7 @@ DISTURBANCE_SHARE = 0.06
 DISTURBANCE_BEATS = 8 * BEATS_PER_CYCLE
 
 #: A window is distorted when a sine and an offset leave more than this, and this share.
-DISTORTION_PU = 0.03
+DISTORTION_PU = 0.08
 DISTORTION_SHARE = 0.14
 #: The offset's decay leaves this share of the offset, at an X/R of 5.
 DECAY_SHARE = 0.25
@@ -62,10 +63,14 @@ DEAD_PU = 0.03
 DEAD_SAMPLES = 10
 COLLAPSE_SAMPLES = 4 * SAMPLES_PER_CYCLE
 
+#: With a `ct_scale` over 1, each part of a phasor is limited to what a frame can carry.
+LARGEST_PU = 60
+
 
 class Phase(State):
     sample = Word()  # current in the low half, voltage in the high, in ADC counts
     voltage = PhasorField()
+    current = PhasorField()  # in pu of the line, with the charging current still in it
     squared = Word(REAL)
     packed = Word()
     cycle_ago = Word()
@@ -106,7 +111,8 @@ class Meter(State):
         for phase, sample in zip(self.phases, samples, strict=True):
             phase.sample = sample
             self._sample.write(phase.sample)
-            dead = abs(phase.sample << 16) < round(DEAD_PU * COUNTS_PER_PU_CURRENT) << 16
+            size = abs(phase.sample << 16) * settings.ct_scale
+            dead = size.bits < round(DEAD_PU * COUNTS_PER_PU_CURRENT) << 16
             longer = minimum(phase.dead_samples + 1, COLLAPSE_SAMPLES)
             phase.dead_samples = where(dead, longer, 0)
 
@@ -129,9 +135,11 @@ class Meter(State):
             phase.voltage = self._phasor(COUNTS_PER_PU_VOLTAGE)
             self._mean_square.compute()
             current = self._phasor(COUNTS_PER_PU_CURRENT).kept()
-            phase.squared = current.squared()
-            self._find_distortion(phase)
-            current = current.minus_j(phase.voltage * self.susceptance).kept()
+            self._find_distortion(phase, let(current.squared()))
+            parts = (part * settings.ct_scale for part in (current.re, current.im))
+            phase.current = Phasor(*(clamp(part, -LARGEST_PU, LARGEST_PU) for part in parts))
+            phase.squared = phase.current.squared()
+            current = phase.current.minus_j(phase.voltage * self.susceptance).kept()
             phase.packed = pack_phasor(current, minimum(phase.distorted_beats, 1))
             self._find_disturbance(phase, current)
             self._find_collapse(phase)
@@ -143,7 +151,8 @@ class Meter(State):
     def _phasor(self, counts_per_pu: float) -> Phasor:
         return Phasor(self._re, self._im) * (math.sqrt(2) / (counts_per_pu * DFT.AMPLITUDE))
 
-    def _find_distortion(self, phase: Phase) -> None:
+    def _find_distortion(self, phase: Phase, squared: Expr) -> None:
+        """In pu of this end's CT."""
         offset = let(self._mean / (SAMPLES_PER_CYCLE * COUNTS_PER_PU_CURRENT), REAL)
         mean_square = self._mean_square / COUNTS_PER_PU_CURRENT**2
         lag = let(offset - phase.lagging_offset)
@@ -153,11 +162,11 @@ class Meter(State):
         phase.offset = offset
         phase.lagging_offset += lag / LAG_BEATS
         offset_squared = let(offset.squared())
-        unexplained = mean_square - phase.squared - offset_squared - decay.squared()
-        least = maximum(phase.squared * ONE_WAY_RATIO[0], ONE_WAY_PU[0] ** 2)
-        most = minimum(phase.squared * ONE_WAY_RATIO[1], ONE_WAY_PU[1] ** 2)
+        unexplained = mean_square - squared - offset_squared - decay.squared()
+        least = maximum(squared * ONE_WAY_RATIO[0], ONE_WAY_PU[0] ** 2)
+        most = minimum(squared * ONE_WAY_RATIO[1], ONE_WAY_PU[1] ** 2)
         phase.distorted_beats = maximum(phase.distorted_beats - 1, 0)
-        with If(unexplained > phase.squared * DISTORTION_SHARE**2 + DISTORTION_PU**2):
+        with If(unexplained > squared * DISTORTION_SHARE**2 + DISTORTION_PU**2):
             phase.distorted_beats = maximum(phase.distorted_beats, DISTORTION_BEATS)
         with Elif((least < offset_squared) & (offset_squared < most)):
             phase.distorted_beats = ONE_WAY_BEATS

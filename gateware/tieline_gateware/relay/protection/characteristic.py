@@ -5,10 +5,13 @@ from collections.abc import Sequence
 
 from ...datapath import REAL, Expr, State, Word, let, maximum, minimum, total, where
 from ...formats import TICK_HZ
+from ..measure.meter import DEAD_PU
 from ..state.view import settings, status
 
 #: Charging current that is not compensated may be this many times its setting.
 CHARGING_MARGIN = 1.3
+#: Energising on trapped charge leaves up to this many times the charging current in a window.
+INRUSH_MARGIN = 3.0
 #: A larger error bound is a slew, in radians. `misalignment` allows for that.
 LARGEST_ERROR = 0.05
 
@@ -24,6 +27,8 @@ class Characteristic(State):
     pickup = Word(REAL)  # 2P²
     least_pu = Word(REAL)  # its root
     charging_pu = Word(REAL)  # what is not compensated
+    inrush = Word(REAL)  # what takes the place of 2P² while a line rings from being energised
+    dead = Word(REAL)  # the most |I|² of an end with no current, which may still be compensating
     lower = Word(REAL)  # k·S1² + 2φ²
     upper = Word(REAL)  # k·S2² + 2φ²
     breakpoint = Word(REAL)  # BP²
@@ -36,6 +41,8 @@ class Characteristic(State):
             settings.pickup_pu * math.sqrt(2), self.charging_pu * CHARGING_MARGIN
         )
         self.pickup = self.least_pu.squared()
+        self.inrush = (settings.charging_pu * INRUSH_MARGIN).squared()
+        self.dead = (settings.charging_pu * (CHARGING_MARGIN / 2) + DEAD_PU).squared()
         self.lower = settings.slope1.squared() * k + for_clock
         self.upper = settings.slope2.squared() * k + for_clock
         self.breakpoint = settings.breakpoint_pu.squared()

@@ -7,10 +7,11 @@ from ...datapath import (
     Expr,
     Flag,
     If,
-    Phasor,
     State,
     Word,
+    any_of,
     for_each,
+    leave,
     leave_if,
     let,
     maximum,
@@ -21,23 +22,29 @@ from ...datapath import (
 )
 from ...formats import PHASES, SAMPLES_PER_CYCLE
 from ..measure.meter import Meter
-from ..state.clock import SampleClock
 from ..state.history import Entry, History
-from ..state.phasor_word import unpack_phasor
+from ..state.phasor_word import is_distorted, unpack_phasor
 from ..state.view import settings, status
 from .characteristic import Characteristic
-from .ground import GroundElement
-from .open_ct import watch_for_open_ct
+from .open_ct import MAX_LOAD_PU, follow_load, watch_for_open_ct
 from .phase import Phase
-from .saturated_infeed import eased_restraint, watch_for_saturated_infeed
-from .saturation import classify, may_be_clearing, saturation_explains
+from .saturation import (
+    VERDICT_SAMPLES,
+    adapt_restraint,
+    judge_distortion,
+    judge_onset,
+    note_saturation,
+    run_secure_mode,
+    saturation_explains,
+)
 
 #: Evaluations in a row that a trip needs, on fast links and on slow ones. One frame alone can trip
 #: only a terminal that sees a disturbance of its own.
 WHEN_DISTURBED = 2, 1
 WHEN_UNDISTURBED = 4, 2
 AFTER_EXTERNAL_FAULT = 6, 2
-WHEN_CLEARING = 2
+#: A line may ring for this long after it is energised.
+INRUSH_SAMPLES = 12 * SAMPLES_PER_CYCLE
 
 
 class Differential(State):
@@ -47,18 +54,18 @@ class Differential(State):
     elapsed = Word()  # samples from the one before
     collapsed = Flag()
     operating = Word()  # a set of phases
-    ground_blocked = Flag()
+    picked_up = Word()
+    unbalance_blocked = Flag()  # until those elements have seen it
     ct_open = Flag()
 
-    def __init__(self, clock: SampleClock, history: History, meter: Meter, slow: Condition) -> None:
-        self._clock, self._history, self._meter, self._slow = clock, history, meter, slow
+    def __init__(self, history: History, meter: Meter, slow: Condition) -> None:
+        self._history, self._meter, self._slow = history, meter, slow
         self._ends = 1 + len(history.peers)
-        self._phases = Array(Phase, 3)
-        self.ground = GroundElement()
+        self.phases = Array(Phase, 3)
         self.characteristic = Characteristic()
 
     def start(self) -> None:
-        for index, phase in enumerate(self._phases):
+        for index, phase in enumerate(self.phases):
             phase.bit = 1 << index
 
     @routine
@@ -67,42 +74,47 @@ class Differential(State):
         history = self._history
         self.elapsed = minimum(abs(history.matched - self.evaluated), SAMPLES_PER_CYCLE)
         self.evaluated = history.matched
-        self.operating = self.collapsed = self.ground_blocked = self.ct_open = False
+        self.operating = self.picked_up = 0
+        self.collapsed = self.ct_open = False
         self._gather(0, history.own[history.matched])
         self._gather(1, history.peers[0][history.matched])
         if self._ends == 3:
             with If(settings.terminals == 3):
                 self._gather(2, history.peers[1][history.matched])
 
-        with for_each(self._phases) as phase:
+        with for_each(self.phases) as phase:
             self._measure(phase)
-            classify(phase, self.elapsed)
+            judge_onset(phase, self.elapsed)
+            ends = phase.ends[: self._ends]
             with If(status.armed):
-                watch_for_open_ct(phase, self.collapsed, self.elapsed)
+                watch_for_open_ct(phase, ends, self.collapsed, self.elapsed, self.characteristic)
+            self._remember(phase)
             self._decide(phase)
 
-        blocked = self.ground_blocked | ~status.armed
-        self.ground.evaluate(self._phases, self._clock.sampled_at, blocked)
-        for name, phase in zip(PHASES, self._phases, strict=True):
+        for name, phase in zip(PHASES, self.phases, strict=True):
             setattr(status, f"operate_{name}", phase.operate)
             setattr(status, f"restraint_{name}", phase.restraint)
-
-    @property
-    def residuals(self) -> list[Phasor]:
-        """Each end's 3·I0, at the last evaluation."""
-        a, b, c = (phase.ends[: self._ends] for phase in self._phases)
-        return [x.current + y.current + z.current for x, y, z in zip(a, b, c, strict=True)]
 
     @routine
     def review(self) -> None:
         """The part of the work that can wait for a sample with time to spare."""
-        with for_each(self._phases) as phase:
-            watch_for_saturated_infeed(
-                phase, phase.ends[: self._ends], self.evaluated, self.characteristic.pickup
-            )
+        for phase, own in zip(self.phases, self._meter.phases, strict=True):
+            phase.offset = own.offset
+        with for_each(self.phases) as phase:
+            judge_distortion(phase, phase.ends[: self._ends], self.characteristic.pickup)
+
+    def _remember(self, phase: Phase) -> None:
+        elapsed = self.elapsed
+        follow_load(phase, phase.ends[: self._ends], elapsed)
+        run_secure_mode(phase, elapsed, self._meter.disturbed & status.armed)
+        longer = minimum(phase.distorted_samples + elapsed, VERDICT_SAMPLES)
+        phase.distorted_samples = where(phase.distorted, longer, -elapsed)
+        shorter = maximum(phase.inrush_samples - elapsed, 0)
+        dead = phase.largest < self.characteristic.dead
+        phase.inrush_samples = where(dead, INRUSH_SAMPLES, shorter)
 
     def _gather(self, end: int, entry: Entry) -> None:
-        for phase, phasor in zip(self._phases, entry.phasors, strict=True):
+        for phase, phasor in zip(self.phases, entry.phasors, strict=True):
             phase.ends[end].packed = phasor.value
         with If(entry.collapsed):
             self.collapsed = True
@@ -119,6 +131,7 @@ class Differential(State):
         phase.differential_change = (differential - phase.differential).squared()
         phase.differential = differential
         phase.operate = differential.squared()
+        phase.distorted = any_of(is_distorted(end.packed) for end in ends)
         phase.largest = maximum(*(end.squared for end in ends))
         phase.restraint = self.characteristic.restraint([end.squared for end in ends])
 
@@ -128,25 +141,30 @@ class Differential(State):
 
         with If(phase.ct_open):
             self.ct_open = True
-        ct_blocks = (phase.open_samples != 0) & settings.chose("ct_open_action", "block")
-        with If(ct_blocks | (phase.external_samples != 0)):
-            self.ground_blocked = True
-        with If(phase.infeed_saturated):
-            phase.restraint = eased_restraint(phase, self.characteristic.pickup)
+        with If(phase.external_samples != 0):
+            self.unbalance_blocked = True
+        adapt_restraint(phase, self.characteristic.pickup)
+        with If((phase.inrush_samples != 0) & phase.distorted):
+            phase.restraint = maximum(phase.restraint, self.characteristic.inrush)
         operations = let(phase.operations)
         phase.operations = 0
-        leave_if((phase.operate <= phase.restraint) | ct_blocks | ~status.armed)
-        self.ground_blocked = True
-        leave_if(saturation_explains(phase, phase.ends[: self._ends]))
+        with If((phase.open_samples != 0) & ~settings.chose("ct_open_action", "trip")):
+            self.unbalance_blocked = True
+            leave_if(~settings.ct_open_restrains)
+            phase.restraint = maximum(phase.restraint, MAX_LOAD_PU**2)
+        leave_if((phase.operate <= phase.restraint) | ~status.armed)
+        self.unbalance_blocked = True
+        self.picked_up |= phase.bit
+        with If(saturation_explains(phase, phase.ends[: self._ends])):
+            note_saturation(phase)
+            leave()
 
         needed = let(evaluations(WHEN_UNDISTURBED))
         with If(phase.external_samples != 0):
             needed.set(evaluations(AFTER_EXTERNAL_FAULT))
         with Elif(self._meter.disturbed | phase.infeed_saturated):
-            # An internal verdict has taken two frames already.
+            # On a fast link, an internal verdict has taken two frames already.
             needed.set(where(phase.internal_samples != 0, 1, evaluations(WHEN_DISTURBED)))
-            with If(may_be_clearing(phase)):
-                needed.set(WHEN_CLEARING)
         phase.operations = minimum(operations + 1, max(AFTER_EXTERNAL_FAULT))
         with If(phase.operations >= needed):
             self.operating |= phase.bit

@@ -1,35 +1,65 @@
-"""Open-CT detection."""
+"""Open-CT detection.
 
-from ...datapath import REAL, Condition, Elif, Else, Expr, If
+An open CT takes one end's current away, so that a differential appears, and leaves the other ends'
+as they were. A breaker leaves the differential as it was, and a fault raises some current.
+"""
+
+from collections.abc import Sequence
+
+from ...datapath import REAL, Condition, Elif, Else, Expr, If, any_of, let, minimum, total, where
 from ...formats import SAMPLES_PER_CYCLE
-from .phase import Phase
+from .characteristic import CHARGING_MARGIN, Characteristic
+from .phase import End, Phase
 
-#: |ΣI|² over the largest |I|² at which current is missing, well before the element picks up.
-MISSING_SHARE = 0.1
 MIN_LOAD_PU = 0.1
 MAX_LOAD_PU = 2.5
-#: A fault would have raised some end's |I|² by more than this, over its recent mean.
-RISE = 1.3
+#: A current is as it was while its square is within this factor of its recent mean.
+STEADY = 1.4
 USUAL_SAMPLES = 2 * SAMPLES_PER_CYCLE
+#: By then a current has left the window, or filled it again.
 CONFIRM_SAMPLES = 3 * SAMPLES_PER_CYCLE // 2
 
+_NOISE = MIN_LOAD_PU**2 / 2
 
-def watch_for_open_ct(phase: Phase, collapsed: Condition, elapsed: Expr) -> None:
-    """An open CT takes one end's current away, and adds none at any other end.
 
-    `open_samples` runs while that is how things look. If it lasts, `ct_open` stands until load
-    passes through the phase again.
-    """
-    missing = phase.operate > phase.largest * MISSING_SHARE
-    loaded = phase.largest > MIN_LOAD_PU**2
-    only_load = (phase.largest < phase.usual_largest * RISE) & (phase.largest < MAX_LOAD_PU**2)
+def watch_for_open_ct(
+    phase: Phase, ends: Sequence[End], collapsed: Condition, elapsed: Expr, limits: Characteristic
+) -> None:
+    """`open_samples` runs from the first sign, and `ct_open` stands until that end has current."""
+    missing = phase.operate > phase.usual_operate * STEADY + MIN_LOAD_PU**2
+    risen = any_of(end.squared > end.usual * STEADY + _NOISE for end in ends)
+    sign = (collapsed | (phase.open_samples != 0)) & (phase.usual_operate < limits.pickup)
     with If(phase.ct_open):
-        with If(loaded & ~missing):
+        with If(any_of(end.is_open & (end.squared > limits.dead) for end in ends)):
             phase.ct_open = False
-    with Elif(collapsed & missing & loaded & only_load):
+            phase.open_samples = 1
+    with Elif(sign & missing & ~risen & (phase.largest < MAX_LOAD_PU**2)):
         phase.open_samples += elapsed
-        phase.ct_open = phase.open_samples > CONFIRM_SAMPLES
+        with If(phase.open_samples > CONFIRM_SAMPLES):
+            _confirm(phase, ends, limits)
     with Else():
         phase.open_samples = 0
-        share = (elapsed / USUAL_SAMPLES).converted(REAL)
-        phase.usual_largest += (phase.largest - phase.usual_largest) * share
+
+
+def follow_load(phase: Phase, ends: Sequence[End], elapsed: Expr) -> None:
+    """Keep the recent means. What an open CT should carry is the differential."""
+    share = let(elapsed / USUAL_SAMPLES, REAL)
+    with If(phase.open_samples == 0):
+        phase.usual_operate += (
+            minimum(phase.operate, MAX_LOAD_PU**2) - phase.usual_operate
+        ) * share
+    with If((phase.open_samples == 0) | phase.ct_open):
+        for end in ends:
+            carried = where(phase.ct_open & end.is_open, phase.operate, end.squared)
+            end.usual += (minimum(carried, MAX_LOAD_PU**2) - end.usual) * share
+
+
+def _confirm(phase: Phase, ends: Sequence[End], limits: Characteristic) -> None:
+    for end in ends:
+        end.is_open = end.squared * STEADY + _NOISE < end.usual
+    gone = any_of(end.is_open & (end.squared < limits.dead) for end in ends)
+    beyond_charging = phase.operate > (limits.charging_pu * CHARGING_MARGIN).squared()
+    phase.ct_open = gone & beyond_charging & (total(end.is_open for end in ends) == 1)
+    with If(~phase.ct_open):
+        phase.open_samples = 0
+        phase.usual_operate = phase.operate

@@ -8,6 +8,8 @@ class End(State):
     current = PhasorField()
     squared = Word(REAL)
     was_larger = Flag()  # than the others together, during this distortion
+    usual = Word(REAL)  # the recent mean of `squared`
+    is_open = Flag()
 
 
 class Phase(State):
@@ -19,6 +21,7 @@ class Phase(State):
     operate = Word(REAL)  # |ΣI|²
     restraint = Word(REAL)
     largest = Word(REAL)  # of the ends' |I|²
+    distorted = Flag()  # at some end
     operations = Word()  # evaluations in a row that would trip
 
     change = Word(REAL)  # Σ|ΔI|² since the last evaluation
@@ -28,12 +31,13 @@ class Phase(State):
     onset = Flag()
     internal_samples = Word()
     external_samples = Word()
-    offset_samples = Word()
-
-    distorted_ends = Word()
-    distorted_since = Word()  # the count of the first such window
+    distorted_samples = Word()  # since the first such window
     infeed_saturated = Flag()
+    offset = Word(REAL)  # this end's, as it is now
+    offset_samples = Word()
+    secure_samples = Word()
+    inrush_samples = Word()
 
-    usual_largest = Word(REAL)
+    usual_operate = Word(REAL)
     open_samples = Word()
     ct_open = Flag()

@@ -2,34 +2,55 @@
 
 from collections.abc import Sequence
 
-from ...datapath import Condition, Elif, Else, Expr, If, any_of, let, routine, where
-from ...wire.registers import Alarm
+from ...datapath import (
+    Condition,
+    Elif,
+    Else,
+    Expr,
+    If,
+    State,
+    Word,
+    any_of,
+    let,
+    minimum,
+    routine,
+    where,
+)
+from ...formats import SAMPLES_PER_CYCLE
+from ...wire.registers import Alarm, Element
 from ..measure.meter import Meter
 from ..peers.link import Link
 from ..state.clock import SampleClock
 from ..state.history import History
 from ..state.view import status
+from .backup import Backup
 from .differential import Differential
 from .misalignment.guard import Guard
 from .trip import Trip
+from .unbalance import Unbalance
 
 
-class Protection:
-    """Trips on this terminal's own differential, and on a peer's transfer trip.
+class Protection(State):
+    """Trips on this terminal's own differential, on a peer's transfer trip, and on its backup.
 
     With three terminals and one link lost, only one still has every current. The other two stay
     armed on its word, and trip on its transfer trip.
     """
+
+    unseen_samples = Word()  # that the phase element has evaluated, and the others have not
 
     def __init__(
         self, clock: SampleClock, meter: Meter, history: History, links: Sequence[Link]
     ) -> None:
         self._clock, self._history, self._links = clock, history, links
         slow = any_of(link.supervisor.is_slow & link.supervisor.up for link in links)
-        self._differential = Differential(clock, history, meter, slow)
+        self._differential = Differential(history, meter, slow)
         characteristic = self._differential.characteristic
         self._guard = Guard(clock, history, links, characteristic, slow)
+        phases, ends = list(self._differential.phases), 1 + len(links)
+        self._unbalance = Unbalance(clock, meter, phases, ends, characteristic, self._guard.leakage)
         self.trip = Trip(clock)
+        self._backup = Backup(clock, meter, self.trip)
 
     @property
     def alarms(self) -> Expr:
@@ -53,6 +74,7 @@ class Protection:
 
     def review(self) -> None:
         self._differential.review()
+        self._backup.beat()
 
     def allow_for(self, charging_pu: Expr) -> None:
         self._differential.characteristic.charging_pu = charging_pu
@@ -74,27 +96,37 @@ class Protection:
         self.trip.note_test(
             status.injecting | any_of(k.supervisor.up & k.peer.testing for k in links)
         )
-        self.trip.decide(self._judge())
+        self.trip.decide(*self._judge())
+        picked_up = where(status.armed, self._differential.picked_up | self._unbalance.picked_up, 0)
+        status.picked_up = picked_up | self._backup.picked_up
         for link in links:
             with If((link.transfer_trip != 0) & status.armed):
-                self.trip.demand(link.transfer_trip)
+                self.trip.demand(link.transfer_trip, let(Element.TRANSFER))
             link.transfer_trip = 0
 
-    def _judge(self) -> Expr:
-        """The phases to trip. At most every other call has a new window, and the rest have time."""
-        differential, guard = self._differential, self._guard
-        phases = let(0)
+    def _judge(self) -> tuple[Expr, Expr]:
+        """The phases to trip, and the element.
+
+        At most every other call has a new window, and the rest have time for slower work.
+        """
+        differential, guard, unbalance = self._differential, self._guard, self._unbalance
+        phases, element = let(0), let(Element.DIFFERENTIAL)
         with If(self._history.protection_due):
             self._history.protection_due = False
             differential.evaluate()
-            certain = guard.hold(
-                differential.operating, differential.evaluated, differential.elapsed
-            )
-            phases.set(certain | differential.ground.tripping)
+            elapsed = differential.elapsed
+            phases.set(guard.hold(differential.operating, differential.evaluated, elapsed))
+            self.unseen_samples = minimum(self.unseen_samples + elapsed, SAMPLES_PER_CYCLE)
         with Elif((guard.suspects != 0) & status.armed):
             guard.try_suspects()
             phases.set(guard.faulted)
         with Else():
             guard.suspects = 0
-            differential.ground.leakage = guard.leakage(differential.residuals)
-        return phases
+            self._backup.follow_settings()
+            with If(self.unseen_samples != 0):
+                blocked = differential.unbalance_blocked | ~status.armed
+                unbalance.evaluate(self.unseen_samples, blocked)
+                self.unseen_samples = differential.unbalance_blocked = False
+                phases.set(unbalance.tripping)
+                element.set(unbalance.element)
+        return phases, element

@@ -1,82 +1,119 @@
-"""Security against CT saturation.
+"""Security against CT saturation, which makes an external fault look internal.
 
-A saturating CT makes an external fault look internal. Two things give it away. A CT takes a few
-milliseconds to saturate, so through-current rises before any differential does. And the current
-that it leaves is distorted, smaller than the true one, and never clearly flows into the line.
+- The onset. A CT takes a few milliseconds to saturate, so a disturbance's first frames are true.
+- The direction. What a saturated CT gives is distorted, too small, and never flows into the line.
+- The size. A CT that stays distorted is saturated, and the true current is no smaller than it says.
+- The secure mode. DC can keep a CT saturated long after its cause, and all elements restrain more.
 """
 
 from collections.abc import Sequence
 
-from ...datapath import REAL, Condition, Elif, Else, Expr, If, let, maximum, minimum
+from ...datapath import REAL, Condition, Elif, Else, Expr, If, let, maximum, minimum, total, where
 from ...formats import SAMPLES_PER_CYCLE
 from ..state.clock import SAMPLES_PER_BEAT
 from ..state.phasor_word import is_distorted
+from .open_ct import MAX_LOAD_PU
 from .phase import End, Phase
 
-#: A phasor that moves by this much in a beat, and by this share, has begun to change. A beat moves
+#: A phasor that moves by this much in a frame, and by this share, has begun to change. A beat moves
 #: it by an eleventh of the change in the instantaneous current.
-ONSET_PU = 0.01
-ONSET_SHARE = 0.01
+ONSET_PU = ONSET_SHARE = 0.01
 #: The through-current that marks an external fault moves it by this much: more than load can.
 THROUGH_PU = 0.14
-#: |ΔΣI|² over Σ|ΔI|² is 2 for a fault fed from both ends, 1 from one, and 0 beyond the line.
-INTERNAL_RATIO = 0.45
-EXTERNAL_RATIO = 0.1
-#: An internal verdict gives way to through-current when operate is under this share of restraint.
-OVERRULING_SHARE = 0.125
-#: How long a verdict stands. An external one is renewed while the current stays above HEAVY_PU,
-#: for as long as a DC offset can last.
+#: |ΔΣI|² over Σ|ΔI|² is 2 for a fault fed from both ends, 1 from one, and 0 beyond the line. Within
+#: a slow frame a CT may saturate, and so bring it to 1.
+INTERNAL_RATIO, SLOW_INTERNAL_RATIO, EXTERNAL_RATIO = 0.45, 1.5, 0.1
+#: A differential is little if operate is under this share of restraint.
+LITTLE_SHARE = 0.125
 VERDICT_SAMPLES = 3 * SAMPLES_PER_CYCLE
-HEAVY_PU = 1.5
-OFFSET_SAMPLES = 60 * SAMPLES_PER_CYCLE
+#: A step of current distorts the windows of a cycle and a half. Any longer is saturation.
+STEP_SAMPLES = 25 * SAMPLES_PER_CYCLE // 16
+LASTING_SAMPLES = 2 * SAMPLES_PER_CYCLE
 
-#: An end clearly feeds in when it has this share of the others' current, in phase with it.
-INFEED_SHARE = 0.15
-#: Saturation only ever advances a current. So a far smaller share will do where it is up to 115°
-#: ahead of the others': outfeed would have had to fall behind to get there.
-LEADING_SHARE = 0.015
+#: The secure mode follows an external fault of more than load, or an offset that outlasts a step.
+SECURE_SAMPLES = 60 * SAMPLES_PER_CYCLE
+HEAVY_PU, OFFSET_PU = 1.5, 0.15
+#: At the currents of a load it doubles the restraint, but adds no more than this.
+SECURE_PU = 1.0
+
+#: An end feeds in when it has this share of the others' current, in phase with it. Saturation only
+#: ever advances a current, so a far smaller share will do from 55° behind to 115° ahead.
+INFEED_SHARE, LEADING_SHARE = 0.15, 0.015
 #: A saturated CT's |I|² is at most this share of the true one.
 SATURATED_SHARE = 1.2
 #: After the fault is cleared it gives back its flux, as a current with up to this share of |I|².
 SUBSIDENCE_SHARE = 0.1
 SUBSIDENCE_SAMPLES = 2 * SAMPLES_PER_CYCLE
-#: Once |I|² has fallen to this share, the fault may be clearing.
-CLEARING_SHARE = 0.7
 
 
-def classify(phase: Phase, elapsed: Expr) -> None:
-    """Judge from its first two beats whether a disturbance is on the line or beyond it."""
+def judge_onset(phase: Phase, elapsed: Expr) -> None:
+    """Find from its first frames whether a disturbance is on the line or beyond it."""
     phase.internal_samples = maximum(phase.internal_samples - elapsed, 0)
     phase.external_samples = maximum(phase.external_samples - elapsed, 0)
-    phase.offset_samples = maximum(phase.offset_samples - elapsed, 0)
     faded = phase.recent_largest * (1 - (elapsed / SUBSIDENCE_SAMPLES).converted(REAL))
     phase.recent_largest = maximum(faded, phase.largest)
 
-    is_external = phase.external_samples != 0
-    changing = phase.change > phase.largest * ONSET_SHARE**2 + ONSET_PU**2
-    looks_internal = (elapsed == SAMPLES_PER_BEAT) & (
-        phase.differential_change > phase.change * INTERNAL_RATIO
-    )
     looks_external = (phase.change > 2 * THROUGH_PU**2) & (
         phase.differential_change < phase.change * EXTERNAL_RATIO
     )
-
-    overruled = (phase.internal_samples == 0) | (phase.operate < phase.restraint * OVERRULING_SHARE)
-    with If(looks_external & overruled):
+    with If(looks_external & ((phase.internal_samples == 0) | _has_little_differential(phase))):
         phase.internal_samples = 0
         phase.external_samples = VERDICT_SAMPLES
-        phase.offset_samples = OFFSET_SAMPLES
-    with Elif((phase.offset_samples != 0) & (phase.largest > HEAVY_PU**2) & is_external):
-        phase.external_samples = VERDICT_SAMPLES
-    with Elif(looks_internal & phase.onset & ~is_external):
-        phase.internal_samples = VERDICT_SAMPLES
 
-    with If(changing):
-        phase.onset = looks_internal & (phase.quiet_samples == SAMPLES_PER_CYCLE)
-        phase.quiet_samples = 0
-    with Else():
-        phase.onset = False
+    fast = elapsed == SAMPLES_PER_BEAT
+    least = where(fast, INTERNAL_RATIO, SLOW_INTERNAL_RATIO).converted(REAL)
+    follows_onset = let(phase.onset)
+    phase.onset = False
+    with If(phase.change <= phase.largest * ONSET_SHARE**2 + ONSET_PU**2):
         phase.quiet_samples = minimum(phase.quiet_samples + elapsed, SAMPLES_PER_CYCLE)
+    with Else():
+        with If(phase.differential_change > phase.change * least):
+            phase.onset = phase.quiet_samples == SAMPLES_PER_CYCLE
+            with If(((follows_onset != 0) | (phase.onset & ~fast)) & (phase.external_samples == 0)):
+                phase.internal_samples = VERDICT_SAMPLES
+        phase.quiet_samples = 0
+
+
+def judge_distortion(phase: Phase, ends: Sequence[End], pickup: Expr) -> None:
+    """A saturated CT never reads high. So if it read more than the others, it feeds a fault."""
+    distorted = let(total(let(is_distorted(end.packed)) for end in ends))
+    samples = phase.distorted_samples
+    lasting = (samples >= STEP_SAMPLES) & (samples < VERDICT_SAMPLES)
+    phase.infeed_saturated = False
+    for end in ends:
+        with If(~phase.distorted):
+            end.was_larger = False
+        with Elif(phase.operate > _eased_restraint(phase, pickup)):
+            with If(end.squared > (phase.differential - end.current).squared() * SATURATED_SHARE):
+                end.was_larger = True
+        with If(end.was_larger & is_distorted(end.packed) & (distorted == 1) & lasting):
+            phase.infeed_saturated = phase.external_samples == 0
+
+
+def run_secure_mode(phase: Phase, elapsed: Expr, disturbed: Condition) -> None:
+    """It renews an external verdict for as long as the current stays heavy."""
+    phase.secure_samples = maximum(phase.secure_samples - elapsed, 0)
+    with If((abs(phase.offset) < OFFSET_PU) | ~_has_little_differential(phase)):
+        phase.offset_samples = 0
+    with Elif(phase.offset_samples < STEP_SAMPLES):
+        phase.offset_samples += elapsed
+    with Else():
+        phase.secure_samples = SECURE_SAMPLES
+    with If((phase.external_samples != 0) & (phase.largest > HEAVY_PU**2)):
+        with If(disturbed):
+            phase.secure_samples = SECURE_SAMPLES
+        with If(phase.secure_samples != 0):
+            phase.external_samples = VERDICT_SAMPLES
+
+
+def adapt_restraint(phase: Phase, pickup: Expr) -> None:
+    with If(phase.infeed_saturated):
+        phase.restraint = _eased_restraint(phase, pickup)
+    with Else():
+        with If((phase.secure_samples != 0) & (phase.largest < MAX_LOAD_PU**2)):
+            phase.restraint += minimum(phase.restraint, SECURE_PU**2)
+        with If(phase.distorted & (phase.internal_samples == 0)):
+            phase.restraint = maximum(phase.restraint, phase.recent_largest * SUBSIDENCE_SHARE)
 
 
 def saturation_explains(phase: Phase, ends: Sequence[End]) -> Condition:
@@ -86,17 +123,24 @@ def saturation_explains(phase: Phase, ends: Sequence[End]) -> Condition:
         with If(is_distorted(end.packed)):
             others = (phase.differential - end.current).kept()
             through = let(others.squared())
-            smaller = end.squared < through * SATURATED_SHARE
             along, ahead = let(end.current.dot(others)), let(end.current.cross(others))
             feeds_in = (along > through * INFEED_SHARE) | (
-                (ahead > through * LEADING_SHARE) & (along > -ahead / 2)
+                (along + ahead * 0.7 > through * LEADING_SHARE) & (along > -ahead / 2)
             )
-            subsiding = phase.operate < phase.recent_largest * SUBSIDENCE_SHARE
-            with If((smaller & ~feeds_in) | subsiding):
+            with If((end.squared < through * SATURATED_SHARE) & ~feeds_in):
                 explained.set(1)
     return (explained != 0) & (phase.internal_samples == 0) & ~phase.infeed_saturated
 
 
-def may_be_clearing(phase: Phase) -> Condition:
-    """In a window that holds a clearance, a saturated CT's phasor can point anywhere."""
-    return phase.largest < phase.recent_largest * CLEARING_SHARE
+def note_saturation(phase: Phase) -> None:
+    """Once it has explained a differential for longer than a step could, the fault is external."""
+    with If(phase.distorted_samples >= LASTING_SAMPLES):
+        phase.external_samples = VERDICT_SAMPLES
+
+
+def _eased_restraint(phase: Phase, pickup: Expr) -> Expr:
+    return maximum(phase.restraint * LITTLE_SHARE, pickup)
+
+
+def _has_little_differential(phase: Phase) -> Condition:
+    return phase.operate < phase.restraint * LITTLE_SHARE

@@ -11,16 +11,22 @@ from ...datapath import (
     State,
     Word,
     for_each,
+    let,
     routine,
     where,
 )
+from ...wire.registers import Recording
 from ..state.clock import BEATS_PER_CYCLE, SampleClock
-from ..state.view import settings, status
+from ..state.view import memory, settings, status
 
 #: A demand to trip, and the transfer trip that it sends, outlast their cause by this much.
 DEMAND_BEATS = 3 * BEATS_PER_CYCLE
 #: Injected current has left every window, and every channel, this long after the last sign of it.
 TEST_BEATS = 16 * BEATS_PER_CYCLE
+#: A pole that has tripped may be open for this long after its pin has fallen.
+DEAD_TIME_BEATS = 60 * BEATS_PER_CYCLE
+
+ALL_POLES = 0b111
 
 
 class _Pole(State):
@@ -36,6 +42,8 @@ class Trip(State):
     transfer = Word()  # the phases to send. Only this terminal's own decisions are passed on
     transfer_beats = Word()
     test_beats = Word()
+    opened = Word()  # the poles that have tripped within the dead time
+    opened_beats = Word()
 
     def __init__(self, clock: SampleClock) -> None:
         self._clock = clock
@@ -48,20 +56,31 @@ class Trip(State):
         status.tripping = 0
         self._pins.write(0)
 
-    def decide(self, phases: Expr) -> None:
+    def decide(self, phases: Expr, element: Expr) -> None:
         """Trip phases here and at the other ends."""
         with If(phases != 0):
             self.transfer |= phases
             self.transfer_beats = DEMAND_BEATS
-            self.demand(phases)
+            self.demand(phases, element)
 
     @routine
-    def demand(self, phases: Expr) -> None:
-        self.demanded |= phases
-        with If((status.targets == 0) & (phases != 0)):
+    def demand(self, phases: Expr, element: Expr) -> None:
+        """Trip the poles that `trip_poles` asks for, when one or more phases are faulted."""
+        self.opened |= phases
+        several = self.opened & (self.opened - 1) != 0
+        three = settings.chose("trip_poles", "three") | (
+            settings.chose("trip_poles", "single") & several
+        )
+        poles = let(where(three, ALL_POLES, phases))
+        with If(status.tripping & poles != poles):
+            status.element = element
+        with If(status.recorder == Recording.WAITING):
+            memory.record_element = status.element
+        with If(status.targets == 0):
             status.tripped_at = self._clock.sampled_at
-        status.targets |= phases
-        status.tripping |= phases
+        self.demanded |= poles
+        status.targets |= poles
+        status.tripping |= poles
         self._drive()
 
     def note_test(self, testing: Condition) -> None:
@@ -81,11 +100,17 @@ class Trip(State):
                 pole.demand_beats -= 1
             with Elif((now >= pole.pulse_ends_at) | (self.test_beats == 1)):
                 pole.demand_beats = 0
-                status.tripping &= 7 - pole.bit
+                status.tripping &= ALL_POLES - pole.bit
             with If(now >= pole.pulse_ends_at):
                 pole.pulse_ends_at = now  # so that it never falls half a wrap behind
         self.demanded = 0
 
+        with If(status.tripping != 0):
+            self.opened_beats = DEAD_TIME_BEATS
+        with Elif((self.opened_beats != 0) & ~status.testing):
+            self.opened_beats -= 1
+        with Else():
+            self.opened = 0
         with If(self.transfer_beats != 0):
             self.transfer_beats -= 1
         with Else():

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+from tieline_sim.engines.build import Engine
 from tieline_sim.recordings.playback import load_playback
 from tieline_sim.replay import plan_replay
 from tieline_sim.results import Result
@@ -36,6 +37,7 @@ def cases(folder: Path) -> Iterator[Case]:
             [
                 *together,
                 checks.unarmed_spells(0),
+                checks.other_alarms(0),
                 checks.beyond_bound(0),
                 checks.healthy_trips(0, "c"),
                 checks.time_to_trip(25, "c", 0.965),
@@ -69,8 +71,14 @@ def cases(folder: Path) -> Iterator[Case]:
 
 
 def _replay(
-    file: Path, local: str, remote: str | None, base_amps: float, settings: Keys | None = None
+    file: Path,
+    local: str,
+    remote: str | None,
+    base_amps: float,
+    settings: Keys | None = None,
+    engine: Engine = "rtl",
 ) -> Result:
     far = remote.split(",") if remote else None
     playback = load_playback(file, local=local.split(","), remote=far, base_amps=base_amps)
-    return plan_replay(playback, settings=settings, delay_ms=(_DELAY_MS, _DELAY_MS)).run()
+    replay = plan_replay(playback, settings=settings, delay_ms=(_DELAY_MS, _DELAY_MS))
+    return replay.run(engine=engine)

@@ -12,7 +12,7 @@ from tieline_sim.scenario import Scenario, parse_scenario
 from ...characteristic import Characteristic
 from .. import checks
 from ..case import Case
-from . import channel
+from . import backup, channel, transients
 from .conditions import (
     BIT_RATES,
     LINE_EVENT_S,
@@ -52,6 +52,8 @@ def cases() -> Iterator[Case]:
     yield from _after_route_switches()
     yield from _unusable_links()
     yield from _other_elements()
+    yield from backup.cases()
+    yield from transients.cases()
 
 
 def _fed_from_both_ends(multiple: float, at_s: float, degrees: float) -> Keys:
@@ -197,6 +199,22 @@ def _other_elements() -> Iterator[Case]:
         scenario(SETTLED_S + 0.2, opens, settings={"ct_open_action": "trip"}),
         [alarm, checks.time_to_trip(100, "b", LINE_EVENT_S), checks.healthy_trips(0, "b")],
     )
+
+    restrain: Keys = {"settings": {"ct_open_action": "restrain"}}
+    fault_s = LINE_EVENT_S + 0.2
+    yield Case(
+        "trip/open-ct-restrains/b",
+        scenario(fault_s + 0.1, opens, fault("internal", "b", fault_s, [5, 5]), **restrain),
+        [alarm, checks.trip_time(1.5), checks.healthy_trips(0, "b")],
+    )
+    for rate, load_pu in product(BIT_RATES, (0.2, 1, 2)):
+        mended = opens | {"duration_s": 0.2}
+        keys: Keys = {"links": [{"bit_rate": BIT_RATES[rate]}], "load_pu": load_pu}
+        yield Case(
+            f"trip/open-ct-mended/{rate}-{load_pu:g}pu",
+            scenario(fault_s + 0.3, mended, fault("internal", "b", fault_s + 0.2, [3, 3]), **keys),
+            [alarm, checks.trip_time(1.5)],
+        )
 
     # Too small for the phase element. The ground element's delay is 100 ms, and must have run.
     small = fault("internal", "c", LINE_EVENT_S, [0.1, 0.1], x_over_r=0.2)

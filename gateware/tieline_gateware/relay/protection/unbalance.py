@@ -1,0 +1,158 @@
+"""The ground and negative-sequence elements, for faults that load hides from the phase element."""
+
+from collections.abc import Callable, Sequence
+
+from ...datapath import (
+    REAL,
+    Array,
+    Condition,
+    Else,
+    Expr,
+    If,
+    Phasor,
+    State,
+    Word,
+    any_of,
+    leave,
+    let,
+    maximum,
+    minimum,
+    routine,
+    total,
+    where,
+)
+from ...formats import SAMPLES_PER_CYCLE
+from ...wire.registers import Element
+from ..measure.meter import Meter
+from ..measure.sequence import OnePhasor, Sequences
+from ..state.clock import SampleClock
+from ..state.view import settings
+from .characteristic import CHARGING_MARGIN, Characteristic
+from .phase import Phase
+
+#: Restraint, as a share of the largest phase current: what unequal CTs can leave in a sequence.
+SLOPE = 0.1
+#: In the secure mode, DC may have a CT give a clean sine that is wrong by this share.
+SECURE_SLOPE = 0.8
+#: Between the strikes of an arc, the ground element's timer runs down this much more slowly.
+RUN_DOWN = 1 / 4
+
+#: Restraint by each end's own negative sequence.
+NEGATIVE_SLOPE = 0.5
+#: A balanced change shows as negative sequence until it has filled the window.
+NEGATIVE_SAMPLES = 5 * SAMPLES_PER_CYCLE // 4
+#: A phase is faulted if its |ΣI|² is this share of the worst phase's.
+FAULTED_SHARE = 0.5
+
+
+class Unbalance(State):
+    """Load is balanced, so it restrains neither element.
+
+        ground              |Σ3I0|² > Pg² + E² + L²               for the set delay
+        negative sequence   |Σ3I2|² > 4P² + E² + L² + Σ|3I2|²/4   for 1¼ cycles
+
+    E is for the errors of CTs and of compensation, and L is what misalignment can leave.
+    They trip the phases with the largest differential.
+    """
+
+    ground_ticks = Word()
+    negative_samples = Word()
+    worst = Word(REAL)  # of the phases' |ΣI|²
+    errors = Word(REAL)  # the restraint that both elements have
+    picked_up = Word()  # a set of phases
+    tripping = Word()
+    element = Word()
+
+    def __init__(
+        self,
+        clock: SampleClock,
+        meter: Meter,
+        phases: Sequence[Phase],
+        ends: int,
+        characteristic: Characteristic,
+        leakage: Callable[[Sequence[Phasor]], Expr],
+    ) -> None:
+        self._clock, self._phases, self._characteristic = clock, phases, characteristic
+        self._meter, self._leakage = meter, leakage
+        self._currents = Array(OnePhasor, ends)  # each end's, of the sequence at hand
+        self._sequences = Sequences(settings.chose("phase_rotation", "acb"))
+
+    @routine
+    def evaluate(self, elapsed: Expr, blocked: Expr) -> None:
+        """On the phase element's last window, which came `elapsed` samples after the one before."""
+        self.tripping = self.picked_up = 0
+        with If((blocked != 0) | ~settings.ground_enabled):
+            self.ground_ticks = self.negative_samples = 0
+            leave()
+        self.worst = maximum(*(phase.operate for phase in self._phases))
+        secure = any_of(phase.secure_samples != 0 for phase in self._phases)
+        slope = where(secure, SECURE_SLOPE**2, SLOPE**2).converted(REAL)
+        a, b, c = (phase.voltage for phase in self._meter.phases)
+        miscompensated = ((a + b + c) * let(settings.charging_pu * CHARGING_MARGIN)).kept()
+        largest = maximum(*(phase.largest for phase in self._phases))
+        self.errors = largest * slope + miscompensated.squared()
+        self._ground(elapsed)
+        self._negative_sequence(elapsed)
+
+    def _ground(self, elapsed: Expr) -> None:
+        for index, current in enumerate(self._currents):
+            ia, ib, ic = (phase.ends[index].current for phase in self._phases)
+            current.value = ia + ib + ic
+        pickup_pu = let(settings.ground_pickup_pu)
+        with If(self._pole_may_be_open):
+            pickup_pu.set(maximum(pickup_pu, self._characteristic.charging_pu * CHARGING_MARGIN))
+
+        ticks = let((self._clock.period / SAMPLES_PER_CYCLE).converted(0) * elapsed)
+        with If(self._excess(pickup_pu.squared()) > 0):
+            a, b, c = self._phases
+            self.picked_up = where(
+                a.operate == self.worst, a.bit, where(b.operate == self.worst, b.bit, c.bit)
+            )
+            with If(self.ground_ticks >= settings.ground_delay_ms):
+                self.tripping, self.element = self.picked_up, Element.GROUND
+            with Else():
+                self.ground_ticks += ticks
+        with Else():
+            self.ground_ticks = maximum(self.ground_ticks - (ticks * RUN_DOWN).converted(0), 0)
+
+    @property
+    def _pole_may_be_open(self) -> Condition:
+        """The live phases' charging currents then no longer cancel."""
+
+        def least(index: int) -> Expr:
+            return minimum(*(phase.ends[index].squared for phase in self._phases))
+
+        dead = self._characteristic.dead
+        is_open = minimum(least(0), least(1)) < dead
+        if len(list(self._currents)) == 3:
+            is_open |= (settings.terminals == 3) & (least(2) < dead)
+        return is_open
+
+    def _negative_sequence(self, elapsed: Expr) -> None:
+        pickup, samples = self._characteristic.pickup, let(self.negative_samples)
+        self.negative_samples = 0
+        with If(self.worst < pickup):
+            leave()
+        for index, current in enumerate(self._currents):
+            self._sequences.of([phase.ends[index].current for phase in self._phases])
+            current.value = self._sequences.negative * 3
+        own = total((current.value * NEGATIVE_SLOPE).squared() for current in self._currents)
+        with If(self._excess(own + pickup + pickup) > 0):
+            self.negative_samples = minimum(samples + elapsed, NEGATIVE_SAMPLES)
+            faulted, least = let(0), let(maximum(self.worst * FAULTED_SHARE, pickup))
+            for phase in self._phases:
+                with If(phase.operate >= least):
+                    faulted.set(faulted | phase.bit)
+            self.picked_up |= faulted
+            clean = ~any_of(phase.distorted for phase in self._phases)
+            with If(clean & (self.negative_samples == NEGATIVE_SAMPLES)):
+                self.tripping, self.element = faulted, Element.NEGATIVE_SEQUENCE
+
+    @routine
+    def _excess(self, restraint: Expr) -> Expr:
+        """By how much the square of the currents' sum exceeds all that restrains it."""
+        first, *others = currents = [current.value for current in self._currents]
+        excess = let(sum(others, first).kept().squared() - restraint - self.errors)
+        with If(excess > 0):
+            excess.set(excess - self._leakage(currents).squared())
+        return excess
