@@ -55,7 +55,7 @@ class Suggestion:
 
 
 def suggest(scenario: Scenario) -> Suggestion:
-    """Of a scenario's events it reads only the channel's, and of its settings only the grid's."""
+    """It reads the channel's events alone, and of the settings the grid's and `trip_poles`."""
     study = Study(scenario)
     shared = list(shared_advice(study))
     own = [list(own_advice(study, number)) for number in scenario.numbers]

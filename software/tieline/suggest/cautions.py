@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from tieline_gateware.formats import COUNTS_PER_PU_CURRENT
+from tieline_gateware.wire.registers import SETTINGS
 
 from ..characteristic import Characteristic
 from .study import LEAST_LINEAR_MS, Study
@@ -50,8 +51,12 @@ def _of_the_cts(study: Study, number: int) -> Iterator[str]:
             f"{whose} have too low a ratio: {amps / 1e3:.1f} kA is {amps / rating:.0f} times their "
             f"rating, and the ADC clips at {_FULL_SCALE_PU:.0f}"
         )
-    if rating != study.data.base_amps:
+    scale, limits = rating / study.data.base_amps, SETTINGS["ct_scale"].limits
+    assert limits is not None
+    if not limits[0] <= scale <= limits[1]:
+        yield f"{whose} are rated {rating:g} A, which is too far from the base for ct_scale"
+    elif scale != 1:
         yield (
-            f"{whose} are rated {rating:g} A, and these settings are for {study.data.base_amps:g} "
-            "A at every end"
+            f"{whose} are rated {rating:g} A, so that end needs ct_scale = {scale:.4g}. "
+            f"Its own file has that: --terminal {number}"
         )

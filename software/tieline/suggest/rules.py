@@ -40,6 +40,8 @@ def shared_advice(study: Study) -> Iterator[Advice]:
     yield _phase_error(study)
     yield _asymmetry(study)
     yield _trip_pulse(study)
+    reason = 'Yours to choose: "three" if the poles move together, "single" for reclosing one.'
+    yield Advice("trip_poles", study.scenario.setting("trip_poles"), reason)
 
 
 def own_advice(study: Study, number: int) -> Iterator[Advice]:
@@ -52,6 +54,9 @@ def own_advice(study: Study, number: int) -> Iterator[Advice]:
     facts = [(number, "This end."), (len(scenario.terminals), "Ends of the line."), *links]
     for name, (value, reason) in zip(DERIVED_SETTINGS, facts, strict=False):
         yield Advice(name, value, reason)
+    rating, base = study.primary_amps(study.cts[number - 1]), study.data.base_amps
+    reason = f"This end's {rating:g} A CTs, over the line's base of {base:g} A."
+    yield _within("ct_scale", round(rating / base, 4), reason)
 
 
 def _charging(study: Study) -> Advice:

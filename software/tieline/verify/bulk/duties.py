@@ -25,6 +25,8 @@ HEAVY_RATIO, HEAVY_PU = 1.25, 2.0
 LATEST_CYCLES = 5.0
 #: A channel is good again so long after a route switch's gap.
 _RECOVERY_S = 0.05
+#: With `trip_poles = "single"`, faults of two phases within this time may trip all three.
+_DEAD_TIME_S = 1.5
 
 Spell = tuple[float, float]
 
@@ -53,6 +55,14 @@ class Duties:
         """Those that may trip: a fault on the line burns in them, or has only just stopped."""
         burns = (b for b in self.internal_burns if b.from_s <= t_s <= b.to_s + self._window_s)
         return {phase for burn in burns for phase in burn.fault.phases}
+
+    def poles(self, t_s: float) -> set[str]:
+        """Those that `trip_poles` lets trip for the faulted phases."""
+        faulted, setting = self.faulted_phases(t_s), self._scenario.setting("trip_poles")
+        recent = (b for b in self.internal_burns if b.from_s <= t_s <= b.to_s + _DEAD_TIME_S)
+        several = len({phase for burn in recent for phase in burn.fault.phases}) > 1
+        all_three = setting == "three" or (setting == "single" and several)
+        return set(PHASES) if faulted and all_three else faulted
 
     def cycles(self, from_s: float, to_s: float) -> float:
         """The relays' own time between these: less the one-way delay, and any bad channel."""

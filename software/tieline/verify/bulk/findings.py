@@ -75,8 +75,8 @@ def examine(number: int, result: Result) -> Finding:
 
 def _wrong_trips(result: Result, duties: Duties) -> Iterator[tuple[Flaw, str]]:
     for number, phase, t_s in result.trips:
-        if phase not in (faulted := duties.faulted_phases(t_s)):
-            flaw = Flaw.HEALTHY_PHASE if faulted else Flaw.FALSE_TRIP
+        if phase not in (poles := duties.poles(t_s)):
+            flaw = Flaw.HEALTHY_PHASE if poles else Flaw.FALSE_TRIP
             yield flaw, f"terminal {number} tripped {phase} at {t_s:.4f} s"
 
 
@@ -149,6 +149,7 @@ def _traits(result: Result) -> Iterator[str]:
         "route": any(event.kind == "route" for event in scenario.events),
         "no VT": not terminals[0].vt,
         "cable": scenario.circuit.c0_nf_per_km == scenario.circuit.c1_nf_per_km,
+        "unequal CTs": any(terminal.ct and terminal.ct.primary_amps for terminal in terminals),
         "reactor": any(terminal.reactor_mvar for terminal in terminals),
         "converter": any(terminal.source.limit_pu for terminal in terminals),
     }

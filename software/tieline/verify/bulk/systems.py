@@ -39,6 +39,10 @@ _LEVELS = (
     _Level(500.0, (2000.0, 3000.0), 400.0, 0.018, 0.33),
 )
 _CLASSES_VOLTS = (100.0, 200.0, 400.0, 800.0)
+#: Most lines trip the faulted poles, since that shows up any trip of a healthy phase.
+_TRIP_POLES = ("faulted",) * 6 + ("single", "three")
+_CT_SCALES = (0.5, 0.8, 1.25, 2.0)
+_MOST_CT_PU = 40
 _LIGHT_KM_PER_S = 293_000  # along a conductor
 _MOST_FAULT_AMPS = 63_000
 #: No line is run with its sources further apart, nor energised to a greater rise of voltage.
@@ -98,7 +102,7 @@ def draw_system(dice: Dice) -> System:
             "unbalance": dice.between(0, 0.01),
             "load_pu": _load_pu(dice, circuit, terminals),
         },
-        "settings": {"nominal_hz": hz},
+        "settings": {"nominal_hz": hz, "trip_poles": dice.one_of(_TRIP_POLES)},
         "terminal": terminals,
         "link": links,
     }
@@ -195,6 +199,9 @@ def _ct(dice: Dice, study: Study, number: int) -> Table:
         "ratio_error": dice.within(0.03 if dice.chance(0.2) else 0.01),
         "phase_error_deg": dice.within(1),
     }
+    scale = dice.one_of(_CT_SCALES)
+    if dice.chance(0.15) and study.heaviest_pu(number) < _MOST_CT_PU * scale:
+        ct["primary_amps"] = scale * study.data.base_amps
     while study.least_class_volts(Ct(**ct), number) > ct["class_volts"]:
         if ct["class_volts"] < _CLASSES_VOLTS[-1]:
             ct["class_volts"] *= 2
