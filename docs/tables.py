@@ -13,7 +13,7 @@ from pathlib import Path
 from amaranth.hdl import Shape
 from amaranth.lib.data import Layout
 
-from tieline_gateware.wire import events, frames, protocol, registers, stored
+from tieline_gateware.wire import events, frames, link_settings, protocol, registers, stored
 from tieline_gateware.wire.registers import Block, Register
 
 PAGES = [
@@ -34,7 +34,9 @@ def _table(name: str, old: str) -> str:
     if name == "memory":
         return _markdown(_memory())
     source = next(
-        getattr(m, name) for m in (registers, protocol, frames, events, stored) if hasattr(m, name)
+        getattr(m, name)
+        for m in (registers, link_settings, protocol, frames, events, stored)
+        if hasattr(m, name)
     )
     if isinstance(source, Block):
         return _markdown(_block(source))
@@ -45,7 +47,7 @@ def _table(name: str, old: str) -> str:
 
 def _settings() -> Iterator[_Row]:
     yield "name", "default", "values", "kind", "meaning"
-    for register in registers.SETTINGS:
+    for register in (*registers.SETTINGS, *registers.SETTINGS.secrets):
         kind = ", ".join(kind for kind in ("shared", "restarts") if getattr(register, kind))
         default = f"`{json.dumps(register.default)}`"
         values = ", ".join(f"`{json.dumps(choice)}`" for choice in register.choices)
@@ -56,8 +58,8 @@ def _memory() -> Iterator[_Row]:
     yield "address", "words", "content"
     spans = [(registers.STAGING_ADDRESS, registers.SETTINGS_WORDS, "Staged settings")]
     spans.append((events.LOG_ADDRESS, events.LOG_ENTRIES * events.ENTRY_WORDS, "Event log"))
-    for name, block in vars(registers).items():
-        if isinstance(block, Block):
+    for name, block in (vars(registers) | vars(link_settings)).items():
+        if isinstance(block, Block) and block is not link_settings.LINK_SETTINGS:
             spans += [(*span, name.capitalize()) for span in block.spans]
     yield from sorted(spans)
     words = registers.RECORD_ROWS * registers.RECORD_ROW.size // 32

@@ -1,6 +1,6 @@
 """What the build must know about a board."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -9,12 +9,27 @@ from amaranth.hdl import Elaboratable
 
 from tieline_gateware.errors import BadInput
 from tieline_gateware.pins import Config
+from tieline_gateware.wire.link_settings import CARRIERS
 from tieline_gateware.wire.registers import SETTINGS
 
 #: Files that a design leaves for the build: how full its datapath is, and its program, if that is
 #: to follow the bitstream in the flash.
 USAGE_FILE, PROGRAM_FILE = "usage.json", "program.bin"
 PROGRAM_ADDRESS = 0x20000
+
+#: What a build may have beyond the UART's plain frames.
+OPTIONS = (*CARRIERS[1:], "authentication")
+
+
+def with_options(config: Config, options: Collection[str]) -> Config:
+    """The same terminal with these `OPTIONS` too."""
+    if unknown := [option for option in options if option not in OPTIONS]:
+        raise BadInput(f"there is no option {unknown[0]!r}; choose from {', '.join(OPTIONS)}")
+    return replace(
+        config,
+        carriers=tuple(name for name in CARRIERS[1:] if name in (*options, *config.carriers)),
+        authentication=config.authentication or "authentication" in options,
+    )
 
 
 @dataclass(frozen=True)
@@ -91,11 +106,19 @@ class Board:
         fitting = (name for name, made in self.devices.items() if callable(made))
         raise BadInput(f"{cause}; choose from {', '.join(fitting)}")
 
+    def with_options(self, options: Collection[str]) -> Self:
+        return replace(self, config=with_options(self.config, options))
+
     def configured(self, settings: Mapping[str, Any], clock_only: bool = False) -> Self:
         """This board, to power up with these settings. Raises `BadInput` if it could not work."""
-        config = replace(self.config, settings=settings, clock_only=clock_only)
+        keyed = self.config.authentication and not clock_only
+        config = replace(
+            self.config, settings=settings, clock_only=clock_only, authentication=keyed
+        )
         values = SETTINGS.decode(SETTINGS.encode(settings))
         terminal_id, terminals = values["terminal_id"], values["terminals"]
         if terminal_id > terminals:
             raise BadInput(f"terminal_id = {terminal_id}, but the line has {terminals} terminals")
+        if values["spare_route"] and terminals != 2:
+            raise BadInput("spare_route needs the second link, which a third terminal takes")
         return replace(self, config=config)

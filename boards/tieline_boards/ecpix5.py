@@ -21,9 +21,16 @@ from tieline_gateware.network_terminal import EthernetTerminal
 from tieline_gateware.pins import Config
 
 from . import pads
-from .board import ECP5, Board
+from .board import ECP5, OPTIONS, Board, with_options
 
-HEADER_PINS = pads.pmod_pins(links=2) | {"unlock": "pmod_2:1", "healthy": "pmod_2:7"}
+HEADER_PINS = pads.pmod_pins(links=2) | {
+    "unlock": "pmod_2:1",
+    "healthy": "pmod_2:7",
+    "link1_tx_clock": "pmod_2:2",
+    "link1_rx_clock": "pmod_2:3",
+    "link2_tx_clock": "pmod_2:8",
+    "link2_rx_clock": "pmod_2:9",
+}
 #: As the maker and LiteX have them. amaranth-boards changes the two data lines over.
 FLASH_PINS = {"cs": "AA2", "mosi": "AE2", "miso": "AD2", "wp": "AF2", "hold": "AE1"}
 
@@ -125,7 +132,7 @@ BOARD = Board(
     "ecpix5",
     ECP5,
     ECPIX545Platform,
-    Config(CLOCK_HZ, links=2, network=True),
+    with_options(Config(CLOCK_HZ, links=2, network=True, spare_route=True), OPTIONS),
     Top,
     "ecpix5",
     devices={"45f": ECPIX545Platform, "85f": ECPIX585Platform},

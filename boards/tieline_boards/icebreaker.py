@@ -13,7 +13,11 @@ from tieline_gateware.terminal import Terminal
 from . import pads
 from .board import ICE40, PROGRAM_ADDRESS, PROGRAM_FILE, Board
 
-HEADER_PINS = pads.pmod_pins(links=1) | {"healthy": "pmod_1:4"}
+HEADER_PINS = pads.pmod_pins(links=1) | {
+    "healthy": "pmod_1:4",
+    "link1_tx_clock": "pmod_1:3",
+    "link1_rx_clock": "pmod_0:10",
+}
 
 #: LEDs 0 and 1 are on the main board, and the rest on its snap-off section.
 LEDS = ("alarm", "locked", "target", "armed", "testing")

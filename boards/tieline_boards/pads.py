@@ -87,6 +87,8 @@ def connect_terminal(
     for number, link in enumerate(terminal.links, start=1):
         outputs[f"link{number}_tx"] = link.tx
         inputs[f"link{number}_rx"] = link.rx
+    for number, clocks in enumerate(getattr(terminal, "link_clocks", []), start=1):
+        inputs |= {f"link{number}_tx_clock": clocks.tx, f"link{number}_rx_clock": clocks.rx}
 
     for name, value in outputs.items():
         port = request(platform, name, Pins(header_pins[name], dir="o"), family.plain_pad)

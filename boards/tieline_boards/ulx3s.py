@@ -9,7 +9,7 @@ from tieline_gateware.pins import Config
 from tieline_gateware.terminal import Terminal
 
 from . import pads
-from .board import ECP5, Board
+from .board import ECP5, OPTIONS, Board, with_options
 
 #: All are on J1, and none is shared with the ESP32. The board marks "0+" GP0, and "0-" GN0.
 HEADER_PINS = {
@@ -26,6 +26,10 @@ HEADER_PINS = {
         "link1_rx": "8+",
         "link2_tx": "9+",
         "link2_rx": "10+",
+        "link1_tx_clock": "5+",
+        "link1_rx_clock": "6+",
+        "link2_tx_clock": "4-",
+        "link2_rx_clock": "5-",
         "trip_a": "7-",
         "trip_b": "8-",
         "trip_c": "9-",
@@ -67,7 +71,7 @@ BOARD = Board(
     "ulx3s",
     ECP5,
     ULX3S_25F_Platform,
-    Config(clock_hz=25_000_000, links=2),
+    with_options(Config(clock_hz=25_000_000, links=2, spare_route=True), OPTIONS),
     Top,
     "ulx3s",
     devices={

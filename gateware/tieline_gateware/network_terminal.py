@@ -28,7 +28,7 @@ class EthernetTerminal(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.terminal = terminal = self._terminal
-        m.submodules.ethernet = ethernet = Ethernet()
+        m.submodules.ethernet = ethernet = Ethernet(sealed=terminal.config.authentication)
         wiring.connect(m, terminal.network, ethernet.network)
         wiring.connect(m, ethernet.pins, wiring.flipped(self.ethernet))
 

@@ -1,17 +1,19 @@
-"""The logic behind the program's ports for the DFT, the angles, the flash and the frames."""
+"""The logic behind the program's ports for the DFT, the angles, the flash, frames and keys."""
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Signal
+from amaranth.hdl import Cat, Module, Signal, Value
 from amaranth.lib import wiring
 
 from .dsp.cordic import Atan2
 from .dsp.deviation import DeviationMultiplier
 from .dsp.dft import DFT
 from .dsp.fixed import wrapped
+from .link.authenticator import Authenticator
 from .link.frame_port import FramePort
 from .link.spi import SPI
 from .relay.measure.angle import DIRECTION_BITS
+from .relay.peers.authentication import SEAL
 from .relay.state.mailbox import CORRUPT_COUNT_BITS
 
 CORDIC_BITS = 24
@@ -59,17 +61,35 @@ def connect_flash(m: Module, ports: Any, spi: SPI) -> None:
     ]
 
 
-def connect_mailbox(m: Module, ports: Any, name: str, port: FramePort) -> None:
+def _counted(m: Module, pulse: Value) -> Signal:
+    count = Signal(CORRUPT_COUNT_BITS)
+    with m.If(pulse):
+        m.d.sync += count.eq(count + 1)
+    return count
+
+
+def connect_seal(m: Module, ports: Any, name: str, authenticator: Authenticator) -> None:
+    seal = SEAL(getattr(ports, f"{name}_seal"))
+    wiring.connect(m, getattr(ports, f"{name}_key"), authenticator.load)
+    m.d.comb += [
+        authenticator.keyed.eq(~seal.plain),
+        authenticator.restart.eq(seal.restart),
+        authenticator.own_id.eq(seal.own_id),
+        authenticator.peer_id.eq(seal.peer_id),
+        authenticator.route.eq(seal.route),
+        getattr(ports, f"{name}_live").eq(authenticator.live),
+        getattr(ports, f"{name}_rejected_count").eq(_counted(m, authenticator.rejected)),
+    ]
+
+
+def connect_mailbox(m: Module, ports: Any, name: str, port: FramePort, noise: Value) -> None:
     def member(suffix: str) -> Any:
         return getattr(ports, f"{name}_{suffix}")
 
-    corrupt_count = Signal(CORRUPT_COUNT_BITS)
-    with m.If(port.corrupt):
-        m.d.sync += corrupt_count.eq(corrupt_count + 1)
     wiring.connect(m, port.rx, member("rx"))
     wiring.connect(m, port.tx, member("tx"))
     m.d.comb += [
         member("has_frame").eq(port.rx.valid),
         member("is_idle").eq(port.tx_idle),
-        member("corrupt_count").eq(corrupt_count),
+        member("corrupt_count").eq(_counted(m, noise)),
     ]

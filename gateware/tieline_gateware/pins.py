@@ -11,6 +11,8 @@ from amaranth.lib.wiring import In, Out
 from .errors import BadInput
 from .formats import CONVERSIONS_PER_SAMPLE, SAMPLE_NUMBER_BITS
 from .wire.channel import ByteChannel
+from .wire.link_settings import CARRIERS, LINK_KEY, LINK_SETTINGS, Carrier
+from .wire.register import Keying
 from .wire.registers import SETTINGS, Alarm, Register, Route
 
 RAM_ADDRESS_BITS = 14
@@ -22,7 +24,9 @@ class Config:
     """What is fixed when a terminal is built.
 
     `settings` are those that it powers up with. `clock_only` leaves out protection and the host
-    port, for designs that want the sampling clock alone.
+    port, for designs that want the sampling clock alone. `carriers` names those that are built
+    beside the UART, and `authentication` builds in what a `link_key` needs. `spare_route` lets the
+    second link serve as one.
     """
 
     clock_hz: int = 12_000_000
@@ -30,24 +34,55 @@ class Config:
     network: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)
     clock_only: bool = False
+    carriers: tuple[str, ...] = ()
+    authentication: bool = False
+    spare_route: bool = False
 
     def __post_init__(self) -> None:
         if self.links not in (1, 2):
             raise BadInput(f"a terminal has one link or two, not {self.links}")
         if self.clock_only and self.network:
             raise BadInput("the clock alone has no network port")
-        for register, word in SETTINGS.located(SETTINGS.encode(self.settings)):
-            limits = self.word_limits(register)
-            if limits and not limits[0] <= word <= limits[1]:
+        if self.spare_route and self.links == 1:
+            raise BadInput("a spare route needs a terminal with two links")
+        if self.clock_only and self.authentication:
+            raise BadInput("the clock alone has no flash, so it cannot have a link_key")
+        if unknown := [name for name in self.carriers if name not in CARRIERS[1:]]:
+            raise BadInput(f"a build can add {' and '.join(CARRIERS[1:])}, not {unknown[0]!r}")
+        for register, word in SETTINGS.located(SETTINGS.encode(self.settings), secrets=True):
+            low, high = self.word_limits(register) or (word, word)
+            if not low <= word <= high or word in self.words_refused(register):
                 value = register.decode(word)
                 raise BadInput(f"this build cannot have {register.name} = {value!r}")
 
+    def leaves_out(self, register: Register) -> bool:
+        """Whether a setting is for something that is not built, and so keeps its default."""
+        if register is LINK_KEY:
+            return not self.authentication
+        if register.name == "spare_route":
+            return not self.spare_route
+        return not self.carriers and register in LINK_SETTINGS
+
     def word_limits(self, register: Register) -> tuple[int, int] | None:
         """The lowest and highest word that this build accepts in a register."""
+        if self.leaves_out(register):
+            default = register.encode(register.default)
+            return default, Keying.HELD if register is LINK_KEY else default
+        if register.choices == CARRIERS:
+            return Carrier.UART, max(self.other_carriers)
         return {
             "terminals": (2, 1 + self.links),
             "link_route": (0, Route.NETWORK if self.network else Route.SERIAL),
         }.get(register.name, register.word_limits)
+
+    def words_refused(self, register: Register) -> list[int]:
+        """Those between the limits that it refuses all the same."""
+        built = self.other_carriers if register.choices == CARRIERS else []
+        return [word for word in range(1, max(built, default=0)) if word not in built]
+
+    @property
+    def other_carriers(self) -> list[Carrier]:
+        return [Carrier(CARRIERS.index(name)) for name in self.carriers]
 
 
 ADC_PINS = wiring.Signature(
@@ -63,6 +98,9 @@ ADC_PINS = wiring.Signature(
 )
 
 UART_PINS = wiring.Signature({"tx": Out(1, init=1), "rx": In(1, init=1)})
+
+#: From a synchronous multiplexer, for each direction of a link.
+CLOCK_PINS = wiring.Signature({"tx": In(1), "rx": In(1)})
 
 FLASH_PINS = wiring.Signature(
     {"cs_n": Out(1, init=1), "sclk": Out(1), "mosi": Out(1), "miso": In(1, init=1)}
@@ -124,6 +162,8 @@ def terminal_pins(config: Config) -> wiring.Signature:
         "status": Out(STATUS_PINS),
         "flash": Out(FLASH_PINS),
     }
+    if Carrier.SYNCHRONOUS in config.other_carriers:
+        members["link_clocks"] = Out(CLOCK_PINS).array(config.links)
     if config.network:
         members |= {"network": Out(NETWORK_PORT), "unlock": In(1)}
     return wiring.Signature(members)

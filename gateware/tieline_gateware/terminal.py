@@ -12,10 +12,19 @@ from .dsp.cordic import Atan2
 from .dsp.deviation import DeviationMultiplier
 from .dsp.dft import DFT
 from .formats import CONVERSIONS_PER_SAMPLE, MAX_CLOCK_HZ, SAMPLES_PER_CYCLE
+from .link.authenticator import Authenticator
+from .link.carriers import Carriers
 from .link.frame_port import FramePort
 from .link.spi import SPI
 from .link.uart import UART
-from .peripherals import CORDIC_BITS, connect_angles, connect_dft, connect_flash, connect_mailbox
+from .peripherals import (
+    CORDIC_BITS,
+    connect_angles,
+    connect_dft,
+    connect_flash,
+    connect_mailbox,
+    connect_seal,
+)
 from .pins import RAM_ADDRESS_BITS, RAM_PORT, STEP_ADDRESS_BITS, STEPS_PORT, Config, terminal_pins
 from .relay.measure.angle import DIRECTION_BITS, AngleMeter
 from .relay.schedule import FLAGS, MODE, Relay
@@ -122,7 +131,6 @@ class Terminal(wiring.Component):
             for index, port in enumerate(frame_ports):
                 m.submodules[f"{kind}{index}_frames"] = port
                 m.d.comb += [port.now.eq(time.now), port.abandon.eq(watchdog.restart)]
-                connect_mailbox(m, ports, f"{kind}{index}", port)
         connect_dft(m, ports, self.dft)
         connect_angles(m, ports, multiplier, cordic)
         if not self.config.clock_only:
@@ -163,25 +171,28 @@ class Terminal(wiring.Component):
     def _connect_links(self, m: Module, ports: Any) -> None:
         mode = MODE(ports.mode)
         m.d.comb += ports.configured.eq(mode.configured)
-        uarts = [UART(self.config.clock_hz) for _ in self.links]
-        for index, (uart, port, pins) in enumerate(
-            zip(uarts, self._link_ports, self.links, strict=True)
-        ):
-            m.submodules[f"link{index}"] = uart
-            connect(m, uart.pins, flipped(pins))
-            m.d.comb += uart.slow.eq(mode.second_slow if index else mode.slow)
+        carriers = [self._carriers(m, ports, index) for index in range(self.config.links)]
+        for index, (carrier, port) in enumerate(zip(carriers, self._link_ports, strict=True)):
+            m.d.comb += carrier.slow.eq(mode.second_slow if index else mode.slow)
+            channel, noise = port.channel, port.corrupt
+            if self.config.authentication:
+                m.submodules[f"link{index}_authenticator"] = authenticator = Authenticator()
+                connect_seal(m, ports, f"link{index}", authenticator)
+                connect(m, channel, authenticator.port)
+                channel, noise = authenticator.carrier, noise & ~authenticator.withheld
+            connect_mailbox(m, ports, f"link{index}", port, noise)
             if index == 0 and self.config.network:
                 m.d.comb += self.network.sync.rx.ready.eq(1)
                 with m.If(mode.route == Route.NETWORK):
-                    connect(m, port.channel, flipped(self.network.sync))
+                    connect(m, channel, flipped(self.network.sync))
                 with m.Else():
-                    connect(m, port.channel, uart.channel)
+                    connect(m, channel, carrier.channel)
             else:
-                connect(m, port.channel, uart.channel)
+                connect(m, channel, carrier.channel)
 
         # On the serial route, the first link and the host port hear the same wire and take turns
         # to send on it.
-        first, self._link_to_host = uarts[0], Signal(init=1)
+        first, self._link_to_host = carriers[0], Signal(init=1)
         with m.If(mode.route == Route.SERIAL):
             m.d.comb += [
                 first.slow.eq(0),
@@ -191,10 +202,27 @@ class Terminal(wiring.Component):
             ]
         with m.If(mode.mirror):
             m.d.comb += first.pins.rx.eq(first.pins.tx)
+        with m.If(mode.muted):
+            m.d.comb += self.links[0].tx.eq(1)
+
+    def _carriers(self, m: Module, ports: Any, index: int) -> Carriers:
+        name, config = f"link{index}", self.config
+        m.submodules[name] = carriers = Carriers(config.clock_hz, config.other_carriers)
+        connect(m, carriers.pins, flipped(self.links[index]))
+        if "link_clocks" in self.signature.members:
+            connect(m, carriers.clocks, flipped(self.link_clocks[index]))
+        if config.carriers:
+            m.d.comb += [
+                carriers.choice.eq(getattr(ports, f"{name}_choice")),
+                getattr(ports, f"{name}_wrong_slots").eq(carriers.wrong_slots),
+            ]
+        return carriers
 
     def _connect_host(self, m: Module, ports: Any) -> None:
         if not self._host_ports:
             return
+        for index, port in enumerate(self._host_ports):
+            connect_mailbox(m, ports, f"host{index}", port, port.corrupt)
         m.submodules.host = uart = UART(self.config.clock_hz)
         connect(m, self._host_ports[0].channel, uart.channel)
         m.d.comb += uart.pins.rx.eq(self.host.rx)

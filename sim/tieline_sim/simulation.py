@@ -5,8 +5,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from itertools import permutations
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,6 +15,7 @@ from tieline_gateware.errors import Unavailable
 from tieline_gateware.formats import COUNTS_PER_PU_CURRENT, COUNTS_PER_PU_VOLTAGE
 from tieline_gateware.pins import Config
 from tieline_gateware.wire.frames import FRAME_BYTES
+from tieline_gateware.wire.link_settings import AUTHENTICATION, CARRIERS, LINK_PREFIXES
 from tieline_gateware.wire.protocol import DATA_WORDS, HOST_BIT_RATE, Command
 from tieline_gateware.wire.registers import STATUS, Block
 
@@ -27,12 +27,13 @@ from .results import Frame, Result
 from .results.monitor import Monitor
 from .scenario import Scenario, schedules
 from .scenario.events import Upset
-from .station import Station, replies, request
+from .station import Datagram, Station, replies, request
 from .upsets import chosen_bit
 
 _COUNTS_PER_PU = np.repeat([COUNTS_PER_PU_CURRENT, COUNTS_PER_PU_VOLTAGE], 3)
 #: A saturated core's reactance, as a fraction of the rated burden.
 _SATURATED_REACTANCE = 0.1
+_NETWORK_FRAME_S = 125e-6
 _CHUNK_S = 0.25
 #: How far a terminal's thread runs between talks with the others. Below the least, talk would
 #: cost more than threads gain.
@@ -51,8 +52,19 @@ class Waves:
 
 
 def default_config(scenario: Scenario) -> Config:
-    """Two terminals are built as for the iCEBreaker, and three as for the ECP5 boards."""
-    return Config() if len(scenario.terminals) == 2 else Config(clock_hz=25_000_000, links=2)
+    """Two terminals are built as for the iCEBreaker, and three or a spare route as for the ECP5.
+
+    Other carriers and authentication are built in only if the scenario uses them.
+    """
+    settings = [scenario.settings_of(number) for number in scenario.numbers]
+    used = {own.get(f"{prefix}carrier") for own in settings for prefix in LINK_PREFIXES}
+    board = Config() if len(scenario.ports(1)) == 1 else Config(clock_hz=25_000_000, links=2)
+    return replace(
+        board,
+        carriers=CARRIERS[1:] if used & set(CARRIERS[1:]) else (),
+        authentication=any(map(scenario.has_key, scenario.numbers)),
+        spare_route=scenario.has_spare,
+    )
 
 
 def make_plant(scenario: Scenario) -> Line | Circuit:
@@ -149,6 +161,10 @@ class Simulation:
     def result(self, *, read_status: bool = True) -> Result:
         """What has happened so far, and with `read_status` what the registers hold."""
         status = self._read(self.scenario.numbers if read_status else [], STATUS)
+        for number, more in self._read(
+            filter(self.scenario.has_key, status), AUTHENTICATION
+        ).items():
+            status[number] |= more
         return Result(
             self.scenario,
             self._source if isinstance(self._source, Line) else None,
@@ -176,14 +192,19 @@ class Simulation:
         """The frames that have left the sender's pin."""
         return self._recording().history().frames(sender, receiver)
 
+    def sealed_frames(self, sender: int, receiver: int) -> list[Datagram]:
+        """Those of a sender with a key, as they were on the wire. They include its greetings."""
+        tapped = self._recording().history().tapped[sender, receiver]
+        return [Datagram(float(frame["t_s"]), frame["sealed"].tobytes()) for frame in tapped]
+
     def _recording(self) -> Monitor:
         if self._monitor is None:
             raise RuntimeError("this simulation keeps no history")
         return self._monitor
 
-    def _port(self, number: int, peer: int) -> int:
+    def _port(self, number: int, peer: int, spare: bool = False) -> int:
         """Which of a terminal's serial ports leads to a peer."""
-        return peer if peer < number else peer - 1
+        return (peer if peer < number else peer - 1) + spare
 
     def _connect(self, station: Station, scenario: Scenario) -> None:
         """Give a station what stays the same for the whole run."""
@@ -193,11 +214,17 @@ class Simulation:
         station.call("set_crystal", random.uniform() * period_s, period_s)
         station.call("set_adc", WAVEFORM_STEP_S, scenario.line.noise_lsb, random.integers(2**63))
         station.call("add_port", 1 / HOST_BIT_RATE, FRAME_BYTES)
-        for peer in scenario.peers(number):
-            link = scenario.link(number, peer)
-            ends = self._port(number, peer), peer - 1, self._port(peer, number)
+        for port, (peer, spare) in enumerate(scenario.ports(number), 1):
+            link = scenario.link(number, peer, spare)
+            ends = port, peer - 1, self._port(peer, number, spare)
             flaws = link.jitter_us / 1e6, link.bit_error_rate, random.integers(2**63)
             station.call("add_port", 1 / link.bit_rate, FRAME_BYTES)
+            if link.carrier != "uart":
+                edge = scenario.settings_of(number).get(f"{LINK_PREFIXES[port - 1]}clock_edge")
+                kind = CARRIERS.index(link.carrier), link.slots, edge == "falling"
+                frame_s = _NETWORK_FRAME_S / (1 + link.network_ppm * 1e-6)
+                clock = random.uniform() * frame_s, frame_s, random.integers(2**63)
+                station.call("set_multiplexer", port, *kind, *clock)
             station.call("connect_port", *ends, *flaws)
 
     def _follow(self, scenario: Scenario) -> None:
@@ -207,12 +234,12 @@ class Simulation:
             self._monitor.watch(self._begin_s + event.at_s for event in scenario.events)
         self._power_changes = {n: schedules.power_changes(scenario, n) for n in scenario.numbers}
         self._upsets = scenario.events_of(Upset)
-        pairs = permutations(scenario.numbers, 2)
-        self._routes = {pair: schedules.routes(scenario, *pair) for pair in pairs}
+        ways = [(number, *port) for number in scenario.numbers for port in scenario.ports(number)]
+        self._routes = {way: schedules.routes(scenario, *way) for way in ways}
 
-        for (sender, receiver), routes in self._routes.items():
-            station, port = self.terminals[sender - 1], self._port(sender, receiver)
-            changes = schedules.link_changes(scenario, sender, receiver)
+        for way, routes in self._routes.items():
+            station, port = self.terminals[way[0] - 1], self._port(*way)
+            changes = schedules.link_changes(scenario, *way)
             station.call("set_routes", port, False, np.array(routes))
             station.call("set_link_states", port, np.array(changes))
             if schedules.is_ever_looped(changes):  # halfway, so the echo takes a one-way delay
@@ -277,24 +304,23 @@ class Simulation:
                     circuit.set_trip_pins(changed_s - self._begin_s, number, flag(flags, "trip"))
         samples = [station.take("samples") for station in self.terminals]
         sent = {
-            (sender, receiver): self.terminals[sender - 1].take(
-                "serial", self._port(sender, receiver)
-            )
-            for sender, receiver in self._routes
+            way: self.terminals[way[0] - 1].take("serial", self._port(*way)) for way in self._routes
         }
         if self._monitor:
-            self._monitor.absorb(self.now_s, changes, samples, sent)
+            on_main = {way[:2]: entries for way, entries in sent.items() if not way[2]}
+            self._monitor.absorb(self.now_s, changes, samples, on_main)
 
     def _look_ahead(self, until_s: float) -> float:
         """Tell each terminal how far it may lead its peers. Returns the threads' stride, or 0."""
         frame_s = 0.01  # a frame begun before now keeps the delay that it had then
         leads_s = {}
-        for (sender, receiver), routes in self._routes.items():
+        for (sender, receiver, spare), routes in self._routes.items():
             delay_s = schedules.least_delay_s(routes, self._elapsed_s - frame_s, until_s)
-            jitter_s = self.scenario.link(sender, receiver).jitter_us / 1e6
-            leads_s[sender, receiver] = lead_s = max(0.0, (delay_s - jitter_s) * 0.999)
-            self.terminals[receiver - 1].call("set_lead", self._port(receiver, sender), lead_s)
-        stride_s = min(leads_s[a, b] + leads_s[b, a] for a, b in leads_s) / 4
+            jitter_s = self.scenario.link(sender, receiver, spare).jitter_us / 1e6
+            leads_s[sender, receiver, spare] = lead_s = max(0.0, (delay_s - jitter_s) * 0.999)
+            port = self._port(receiver, sender, spare)
+            self.terminals[receiver - 1].call("set_lead", port, lead_s)
+        stride_s = min(leads_s[a, b, s] + leads_s[b, a, s] for a, b, s in leads_s) / 4
         return min(stride_s, _MOST_STRIDE_S) if self._threads and stride_s >= _LEAST_STRIDE_S else 0
 
     def _read(self, numbers: Iterable[int], block: Block) -> dict[int, dict[str, Any]]:

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tieline_gateware.errors import CheckFailed
-from tieline_gateware.wire.frames import FRAME_BYTES, Deframer, encode
+from tieline_gateware.wire.frames import FRAME_BYTES, START, Deframer, encode
 from tieline_gateware.wire.protocol import DATA_WORDS, HOST_FRAME, HOST_VERSION, Command, Refusal
 from tieline_gateware.wire.registers import SETTINGS, Alarm, Source
+from tieline_gateware.wire.seal import SEALED_BYTES
 from tieline_gateware.wire.stored import COPIES
 
 from .engines.library import STAMPED, World, flag
@@ -202,10 +203,15 @@ class UdpPort:
     def receive(self) -> list[Datagram]:
         """What the terminal has sent since the last call: a datagram for each frame."""
         sent = np.concatenate([self._begun, self._station.take("udp", self._socket)])
-        whole = len(sent) - len(sent) % FRAME_BYTES
-        self._begun = sent[whole:]
-        frames = sent[:whole].reshape(-1, FRAME_BYTES)
-        return [Datagram(float(frame["t_s"][0]), _bytes(frame)) for frame in frames]
+        datagrams = []
+        while len(sent):
+            length = FRAME_BYTES if sent["value"][0] == START else SEALED_BYTES
+            if len(sent) < length:
+                break
+            datagrams.append(Datagram(float(sent["t_s"][0]), _bytes(sent[:length])))
+            sent = sent[length:]
+        self._begun = sent
+        return datagrams
 
 
 def _bytes(entries: NDArray[np.void]) -> bytes:

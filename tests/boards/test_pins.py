@@ -19,7 +19,7 @@ MARKINGS = {
 
 @pytest.mark.parametrize("module", MODULES, ids=lambda module: module.BOARD.name)
 def test_the_manual_has_each_header_pin_and_every_input_is_pulled_up(module, tmp_path):
-    prepare(module.BOARD, tmp_path)
+    prepare(module.BOARD.with_options(["synchronous"]), tmp_path)
     constraints = next(tmp_path.glob("top.[pl][cp]f")).read_text()
     located = dict(re.findall(r'(?:set_io |COMP ")(\w+)_0__io(?:" SITE)? "?(\w+)', constraints))
     expected = {}

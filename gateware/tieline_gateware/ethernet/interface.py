@@ -28,10 +28,11 @@ class Ethernet(wiring.Component):
 
     The host socket answers whoever spoke to it last. The sync socket hears and addresses only the
     peer. It has its own buffers and reserves the wire for each frame, so no other traffic can
-    delay, displace or restamp one.
+    delay, displace or restamp one. With `sealed` it carries sealed frames as well as plain ones.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, sealed: bool = False) -> None:
+        self._sealed = sealed
         super().__init__({"network": In(NETWORK_PORT), "pins": Out(ETHERNET_PINS)})
 
     def elaborate(self, platform: Any) -> Module:
@@ -39,8 +40,8 @@ class Ethernet(wiring.Component):
         network = self.network
         m.submodules.setup = setup = PhySetup()
         m.submodules.receiver = receiver = MacReceiver()
-        m.submodules.parser = parser = Parser()
-        m.submodules.sync = sync = UdpSocket(SYNC_UDP_PORT)
+        m.submodules.parser = parser = Parser(SYNC_UDP_PORT if self._sealed else None)
+        m.submodules.sync = sync = UdpSocket(SYNC_UDP_PORT, self._sealed)
         m.submodules.peer = peer = PeerFinder()
         m.submodules.host = host = UdpSocket(HOST_UDP_PORT)
         m.submodules.arp = arp = ArpResponder()

@@ -7,6 +7,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..wire.frames import FRAME_BYTES
+from ..wire.seal import SEALED_BYTES
 from . import headers
 from .headers import FCS_BYTES, HEADER_BYTES, IP_OVERHEAD_BYTES, UDP_OVERHEAD_BYTES, ones_sum
 from .mac import CLOCKS_PER_BYTE, RECEIVED_FRAMES
@@ -14,6 +15,8 @@ from .packets import INCOMING, TALLY, Kind, tally_byte
 
 #: From the start of a datagram to `received`: its length, and more than the MAC's queue can add.
 DATAGRAM_CLOCKS = CLOCKS_PER_BYTE * (HEADER_BYTES + FRAME_BYTES + FCS_BYTES) + 12
+
+SEALED_CLOCKS = DATAGRAM_CLOCKS + CLOCKS_PER_BYTE * (SEALED_BYTES - FRAME_BYTES)
 
 _SOUND = 0xFFFF
 
@@ -24,9 +27,12 @@ class Parser(wiring.Component):
     A packet must pass its FCS, its addresses, its lengths and its checksums. IP options, fragments
     and VLAN tags are not served. A datagram is `received` exactly `DATAGRAM_CLOCKS` after the MAC's
     `start`, or not at all, so that pulse is as good a time stamp as `start` itself.
+
+    `sealed_port` also takes datagrams of `SEALED_BYTES`, which are received after `SEALED_CLOCKS`.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, sealed_port: int | None = None) -> None:
+        self._sealed_port, self._is_sealed = sealed_port, Signal()
         super().__init__(
             {"ip_address": In(32), "frames": In(RECEIVED_FRAMES), "incoming": Out(INCOMING)}
         )
@@ -65,16 +71,16 @@ class Parser(wiring.Component):
         accepted = frames.end & frames.intact & whole & wanted
         is_datagram = incoming.envelope.kind == Kind.UDP
 
-        age = Signal(range(DATAGRAM_CLOCKS + 2))
+        age = Signal(range(SEALED_CLOCKS + 2))
         with m.If(frames.start):
             m.d.sync += age.eq(1)
-        with m.Elif(age <= DATAGRAM_CLOCKS):
+        with m.Elif(age <= SEALED_CLOCKS):
             m.d.sync += age.eq(age + 1)
 
         datagram_waits = Signal()
         with m.If(frames.end | incoming.begin):
             m.d.sync += datagram_waits.eq(accepted & is_datagram)
-        due = datagram_waits & (age == DATAGRAM_CLOCKS)
+        due = datagram_waits & (age == Mux(self._is_sealed, SEALED_CLOCKS, DATAGRAM_CLOCKS))
         m.d.comb += incoming.received.eq(Mux(is_datagram, due, accepted))
         return m
 
@@ -122,14 +128,23 @@ class Parser(wiring.Component):
             ]
         with m.Elif(ip.protocol == headers.PROTOCOL_UDP):
             udp_sum = ones_sum(headers.pseudo_header(ip, udp), udp, tally.sum)
+            if self._sealed_port is not None:
+                m.d.sync += self._is_sealed.eq(
+                    (udp.destination_port == self._sealed_port)
+                    & (udp.length == UDP_OVERHEAD_BYTES + SEALED_BYTES)
+                )
+
+            def length(overhead: int) -> Value:
+                return Mux(self._is_sealed, overhead + SEALED_BYTES, overhead + FRAME_BYTES)
+
             m.d.comb += [
                 envelope.kind.eq(Kind.UDP),
                 remote.port.eq(udp.source_port),
                 envelope.local_port.eq(udp.destination_port),
                 sound.eq(
                     ip_sound
-                    & (ip.length == IP_OVERHEAD_BYTES + FRAME_BYTES)
-                    & (udp.length == UDP_OVERHEAD_BYTES + FRAME_BYTES)
+                    & (ip.length == length(IP_OVERHEAD_BYTES))
+                    & (udp.length == length(UDP_OVERHEAD_BYTES))
                     & ((udp_sum == _SOUND) | (udp.checksum == 0))  # 0: the sender made none
                 ),
             ]

@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from amaranth.hdl import Module, Signal
+from amaranth.hdl import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ..wire.channel import ByteChannel
-from ..wire.frames import FRAME_BYTES
+from ..wire.frames import FRAME_BYTES, START
+from ..wire.seal import SEALED_BYTES
 from .headers import MAX_FRAME_BYTES
 from .mac import CLOCKS_PER_BYTE, GAP_BYTES, PREAMBLE_BYTES
 from .packets import ADDRESS, INCOMING, OUTGOING, Kind, Mailbox
@@ -24,10 +25,11 @@ class UdpSocket(wiring.Component):
 
     A frame is offered to the sender `SEND_CLOCKS` after its first byte, and `collecting` is high
     until then. It is dropped if it is not complete by that time, or if `remote` is not known.
+    With `sealed`, a frame that does not begin with START has `SEALED_BYTES`.
     """
 
-    def __init__(self, port: int) -> None:
-        self._port = port
+    def __init__(self, port: int, sealed: bool = False) -> None:
+        self._port, self._most_bytes = port, SEALED_BYTES if sealed else FRAME_BYTES
         super().__init__(
             {
                 "channel": In(ByteChannel()),
@@ -48,7 +50,7 @@ class UdpSocket(wiring.Component):
 
     def _receive(self, m: Module) -> None:
         incoming, channel = self.incoming, self.channel
-        m.submodules.inbox = inbox = Mailbox(FRAME_BYTES)
+        m.submodules.inbox = inbox = Mailbox(self._most_bytes)
         wiring.connect(m, wiring.flipped(incoming.payload), inbox.i)
         wiring.connect(m, inbox.o, wiring.flipped(channel.rx))
 
@@ -65,7 +67,7 @@ class UdpSocket(wiring.Component):
 
     def _send(self, m: Module) -> None:
         outgoing, tx = self.outgoing, self.channel.tx
-        m.submodules.outbox = outbox = Mailbox(FRAME_BYTES)
+        m.submodules.outbox = outbox = Mailbox(self._most_bytes)
         wiring.connect(m, outbox.o, wiring.flipped(outgoing.payload))
         m.d.comb += [
             outbox.i.payload.eq(tx.payload),
@@ -76,7 +78,8 @@ class UdpSocket(wiring.Component):
             outgoing.tally.eq(outbox.tally),
         ]
 
-        complete = outbox.tally.length == FRAME_BYTES
+        plain = Signal()
+        complete = outbox.tally.length == Mux(plain, FRAME_BYTES, self._most_bytes)
         age = Signal(range(SEND_CLOCKS))
         with m.FSM():
             with m.State("clear"):
@@ -85,7 +88,7 @@ class UdpSocket(wiring.Component):
                     m.next = "wait"
             with m.State("wait"):
                 m.d.comb += tx.ready.eq(1)
-                m.d.sync += age.eq(1)
+                m.d.sync += [age.eq(1), plain.eq(tx.payload == START)]
                 with m.If(tx.valid):
                     m.next = "collect"
             with m.State("collect"):

@@ -10,12 +10,11 @@ from amaranth.lib.wiring import In, Out
 from ..block_ram import BlockRAM
 from ..errors import BadInput
 from ..sleep import asleep_unless
-from ..wire.bits import FIBRE_PINS
+from ..wire.bits import FIBRE_PINS, MAX_SLOTS
 from ..wire.channel import ByteChannel
 from .framer import Framer
 
 LINE_RATE = 2_048_000
-MAX_SLOTS = 12
 #: With 100 ns of jitter either way, a slower clock finds no sure middle in a bit.
 MIN_CLOCK_HZ = 12_000_000
 

@@ -36,13 +36,15 @@ from ..formats import PHASES, SAMPLES_PER_CYCLE
 from ..pins import Config
 from ..safety.watchdog import FINISHED, SETTING_UP
 from ..wire.digest import DIGEST_BITS, MULTIPLIER, mix
-from ..wire.frames import SLOW_BIT_RATE
-from ..wire.registers import IDENTITY, MAGIC, SETTINGS, SETTINGS_WORDS, Alarm, Block
+from ..wire.registers import IDENTITY, MAGIC, SETTINGS, SETTINGS_WORDS, Alarm, Block, Route
 from .host.service import HostService
 from .measure.angle import AngleMeter
 from .measure.meter import Meter
+from .peers.authentication import has_key
+from .peers.carrier import LinkCarrier
 from .peers.link import Link, mirrored, on_used_links
 from .peers.sender import Outgoing, Sender
+from .peers.spare import SpareRoute
 from .protection.protection import Protection
 from .state.clock import SAMPLES_PER_BEAT, SampleClock
 from .state.history import History
@@ -53,7 +55,9 @@ from .supervision import Supervision
 from .sync.synchroniser import Synchroniser
 
 #: The `mode` port: how the links are to be wired.
-MODE = data.StructLayout({"slow": 1, "second_slow": 1, "route": 2, "mirror": 1, "configured": 1})
+MODE = data.StructLayout(
+    {"slow": 1, "second_slow": 1, "route": 2, "mirror": 1, "configured": 1, "muted": 1}
+)
 
 #: The `flags` port: the status pins that are only a few bits wide.
 FLAGS = data.StructLayout(
@@ -91,12 +95,18 @@ class Relay(State):
         self._links = [
             Link(index, mailbox, clock, history, self.digest) for index, mailbox in enumerate(links)
         ]
+        self._spare = spare = SpareRoute(*self._links) if config.spare_route else None
+        self._carriers = [LinkCarrier(config, link) for link in self._links]
         self.sync = sync = Synchroniser(clock, self.meter, history, self._links, angles)
         self._protection = self._host = None
         if not config.clock_only:
             self._protection = Protection(clock, self.meter, history, self._links)
-            self._host = HostService(config, clock, self.meter, hosts, self._inbox)
-        self._supervision = Supervision(self._links, sync, self._protection)
+            keyed = [c.authentication for c in self._carriers if c.authentication]
+            self._host = HostService(config, clock, self.meter, hosts, self._inbox, keyed)
+        epoch = self._host.epoch if self._host else None
+        self._supervision = Supervision(
+            self._links, sync, self._protection, self._carriers, epoch, spare
+        )
         flags: dict[str, Expr] = {
             "settled": sync.frequency.settled,
             "complete": sync.lock.complete,
@@ -109,13 +119,11 @@ class Relay(State):
                 "trip": self._protection.trip.transfer,
             }
 
-        self._slow = [
-            settings.chose(name, SLOW_BIT_RATE) for name in ("bit_rate", "second_bit_rate")
-        ]
         self._shares_serial = settings.chose("link_route", "serial")
         outgoing = Outgoing(clock, self.meter, sync.shared.own.latest, self.digest, flags)
-        sparse = (self._slow[0] | self._shares_serial, self._slow[1])
-        self._senders = [Sender(link, outgoing, sparse[link.index]) for link in self._links]
+        self._senders = [
+            Sender(link, outgoing, self._carriers[link.index], spare) for link in self._links
+        ]
 
     def set_up(self) -> None:
         """Runs at power-up, after a bite of the watchdog, and when a setting needs a restart."""
@@ -127,26 +135,33 @@ class Relay(State):
         with If(self._bitten):
             self._supervision.note_bite()
         if self._host:
-            self._host.keeper.start()
+            self._host.start()
         status.locked = status.armed = status.source = False
+        muted = let(self._carriers[0].muted)
         [mode] = pack(
             MODE,
-            slow=self._slow[0],
-            second_slow=self._slow[1],
-            route=settings.link_route,
+            slow=self._carriers[0].slow,
+            second_slow=self._carriers[-1].slow,
+            route=where(muted != 0, Route.PINS, settings.link_route),
+            muted=muted,
             mirror=mirrored(),
             configured=1,
         )
         self._mode.write(mode)
         self._clock.start(at_50_hz=settings.chose("nominal_hz", 50))
         self.sync.start()
-        self._follow_settings()
         for link in self._links:
             # The first link leads to the lowest of the other IDs, and the second to the highest.
             lower = 1 + link.index
             link.supervisor.peer_id = where(settings.terminal_id > lower, lower, lower + 1)
             link.supervisor.start()
             link.status.asymmetry_ms = 0
+            link.in_use = settings.terminals == 3
+        if self._spare:
+            self._spare.start()
+        for carrier in self._carriers:
+            carrier.start()
+        self._follow_settings()
         if self._protection:
             self._protection.start()
         self._drive_status_pins()
@@ -175,7 +190,7 @@ class Relay(State):
         clock.wait()
         self._read_sample()
         with If(clock.count & 1 == 0):
-            on_used_links(self._links, lambda link: link.receive(self._inbox))
+            self._receive()
             if self._protection:
                 self._protection.respond()
         with Elif(clock.count & SAMPLES_PER_BEAT - 1 == 1):
@@ -193,6 +208,13 @@ class Relay(State):
             audit()
         clock.advance()
         self._kick.write(FINISHED)
+
+    def _receive(self) -> None:
+        if spare := self._spare:
+            on_used_links(self._links, lambda link: spare.receive(link, self._inbox))
+            spare.merge()
+        else:
+            on_used_links(self._links, lambda link: link.receive(self._inbox))
 
     @routine
     def _read_sample(self) -> None:
@@ -240,7 +262,10 @@ class Relay(State):
     @routine
     def _serve_host(self) -> None:
         if self._host:
-            sending = self._senders[0].is_due(self._clock.count) | ~self._links[0].mailbox.is_idle
+            sender, count = self._senders[0], self._clock.count
+            sending = sender.is_due(count) | ~self._links[0].mailbox.is_idle
+            if self._config.authentication:  # a sealed frame is still leaving when its port is idle
+                sending |= has_key() & sender.is_due(count - SAMPLES_PER_BEAT)
             self._host.beat(serial_is_free=~(self._shares_serial & sending))
 
     @routine

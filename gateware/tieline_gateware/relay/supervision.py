@@ -17,7 +17,10 @@ from ..datapath import (
     where,
 )
 from ..wire.registers import STATUS, Alarm
+from .host.epoch import Epoch
+from .peers.carrier import LinkCarrier
 from .peers.link import Link, on_used_links
+from .peers.spare import SpareRoute
 from .protection.protection import Protection
 from .state.clock import BEATS_PER_CYCLE
 from .state.memory_map import LASTING
@@ -40,8 +43,15 @@ class Supervision(State):
     unarmed_beats = Word()
 
     def __init__(
-        self, links: Sequence[Link], sync: Synchroniser, protection: Protection | None
+        self,
+        links: Sequence[Link],
+        sync: Synchroniser,
+        protection: Protection | None,
+        carriers: Sequence[LinkCarrier],
+        epoch: Epoch | None,
+        spare: SpareRoute | None,
     ) -> None:
+        self._carriers, self._epoch, self._spare = carriers, epoch, spare
         self._links, self._sync, self._protection = links, sync, protection
 
     @property
@@ -66,7 +76,12 @@ class Supervision(State):
             self.self_test_beats -= 1
             status.alarms |= Alarm.SELF_TEST
         status.alarms |= where(LASTING.settings_lost, Alarm.SETTINGS_LOST, 0)
+        if self._epoch:
+            status.alarms |= where(self._epoch.failed, Alarm.AUTHENTICATION, 0)
         on_used_links(self._links, self._supervise_link)
+        if self._spare:
+            with If(self._spare.used):
+                status.alarms = self._spare.beat(status.alarms)
         lock.beat()
         status.alarms |= lock.alarms
         if self._protection:
@@ -88,7 +103,7 @@ class Supervision(State):
         """Give the reason for not being armed, and see that an alarm does once it is overdue."""
         self.unarmed_beats = minimum(self.unarmed_beats + 1, START_BEATS)
         overdue = self.unarmed_beats == START_BEATS
-        causes = let(status.alarms & ~Alarm.CT_OPEN)
+        causes = let(status.alarms & ~(Alarm.CT_OPEN | Alarm.ROUTE_DOWN))
         with If(causes == 0):
             with If(any_of(link.supervisor.up & link.peer.unfit for link in self._links)):
                 causes.set(Alarm.PEER_UNFIT)
@@ -104,3 +119,5 @@ class Supervision(State):
     def _supervise_link(self, link: Link) -> None:
         link.supervisor.beat()
         status.alarms |= link.supervisor.alarms
+        for alarms in self._carriers[link.index].supervise():
+            status.alarms |= alarms

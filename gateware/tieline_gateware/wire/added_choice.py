@@ -4,13 +4,11 @@ A host of that release indexes its own choices with the word. So the added choic
 first one, with a flag in a word of its own that users never see.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 from .register import Block, Register
-
-_Word = TypeVar("_Word")
 
 
 @dataclass(frozen=True)
@@ -34,10 +32,6 @@ class BlockWithAddedChoices(Block):
     def __iter__(self) -> Iterator[Register]:
         flags = {register.flag for register in self._extended}
         return (register for register in super().__iter__() if register.name not in flags)
-
-    def located(self, words: Sequence[_Word]) -> list[tuple[Register, _Word]]:
-        found = ((register, self.index_of(name)) for name, register in self._registers.items())
-        return [(register, words[index]) for register, index in found if index < len(words)]
 
     def encode(self, values: Mapping[str, Any]) -> list[int]:
         words = super().encode(values)

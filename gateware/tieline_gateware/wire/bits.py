@@ -11,6 +11,9 @@ from amaranth.lib.wiring import In, Out
 LONGEST_RUN = 11
 IDLE_RUN = LONGEST_RUN + 1
 
+#: Of 64 kbit/s each, in a frame of C37.94.
+MAX_SLOTS = 12
+
 #: Where the multiplexer gives one clock for both directions, as X.21 does, join the two.
 SYNCHRONOUS_PINS = wiring.Signature(
     {"tx": Out(1, init=1), "tx_clock": In(1), "rx": In(1, init=1), "rx_clock": In(1)}

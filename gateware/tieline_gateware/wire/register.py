@@ -1,5 +1,7 @@
 """A register, and a block of them."""
 
+import enum
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from ipaddress import IPv4Address
@@ -83,34 +85,72 @@ class Register:
         return BadInput(f"{self.name} must be {wanted}, not {value!r}")
 
 
+class Keying(enum.IntEnum):
+    """The first word of a `Secret`. A board shows one of the first two."""
+
+    NONE = 0
+    HELD = 1  # staged, it leaves the secret as it is
+    NEW = 2  # the words that follow are to replace it
+
+
+@dataclass(frozen=True)
+class Secret(Register):
+    """32 hexadecimal digits, or none. Its `Keying` is followed by words that read as zeros."""
+
+    WORDS = 4
+
+    @property
+    def word_limits(self) -> tuple[int, int]:
+        return Keying.NONE, Keying.NEW
+
+    def to_bytes(self, value: Any) -> bytes:
+        """Raises a `BadInput` that does not repeat the value."""
+        digits = 8 * self.WORDS
+        if not isinstance(value, str) or not re.fullmatch(f"([0-9a-fA-F]{{{digits}}})?", value):
+            raise BadInput(f"{self.name} must be {digits} hexadecimal digits in quotes, or empty")
+        return bytes.fromhex(value)
+
+    def encode(self, value: Any) -> int:
+        return int(Keying.NEW if self.to_bytes(value) else Keying.NONE)
+
+    def hidden_words(self, value: Any) -> list[int]:
+        secret = self.to_bytes(value)
+        return [int.from_bytes(secret[4 * k : 4 * k + 4], "little") for k in range(self.WORDS)]
+
+    def decode(self, word: int) -> str:
+        return "(hidden)" if word else ""
+
+
 class Block:
     """Registers at consecutive addresses, with room for `size` of them.
 
     A block that has outgrown its place goes on `elsewhere`. Its words are then those of both
-    places, in order.
+    places, in order. A `Secret` is found by name, but left out wherever registers are listed.
     """
 
     def __init__(
         self, address: int, size: int, *registers: Register, elsewhere: "Block | None" = None
     ) -> None:
-        assert len(registers) <= size
+        widths = [1 + r.WORDS if isinstance(r, Secret) else 1 for r in registers]
+        assert sum(widths) <= size
         self.address = address
         self.size = size
         #: The address and the size of each place.
         self.spans: list[tuple[int, int]] = [(address, size)]
         self._registers = {register.name: register for register in registers}
-        self._indices = {register.name: index for index, register in enumerate(registers)}
+        self._indices = {register.name: sum(widths[:k]) for k, register in enumerate(registers)}
         if elsewhere is not None:
             self.spans += elsewhere.spans
             self._registers |= elsewhere._registers
             self._indices |= {name: size + index for name, index in elsewhere._indices.items()}
         self._addresses = [start + k for start, words in self.spans for k in range(words)]
+        self.secrets = [r for r in self._registers.values() if isinstance(r, Secret)]
 
     def __iter__(self) -> Iterator[Register]:
-        return iter(self._registers.values())
+        return (r for r in self._registers.values() if not isinstance(r, Secret))
 
     def __len__(self) -> int:
-        return len(self._registers)
+        return len(self._registers) - len(self.secrets)
 
     def __getitem__(self, name: str) -> Register:
         return self._registers[name]
@@ -121,14 +161,25 @@ class Block:
 
     def at(self, index: int) -> Register:
         """The register of one of the block's words."""
-        return next(register for register in self if self._indices[register.name] == index)
+        return next(r for r in self._registers.values() if self._indices[r.name] == index)
 
     def address_of(self, name: str) -> int:
         return self._addresses[self._indices[name]]
 
-    def located(self, words: Sequence[_Word]) -> list[tuple[Register, _Word]]:
-        """Each register with its word, as far as the words go."""
-        found = ((register, self._indices[register.name]) for register in self)
+    def hidden(self, name: str) -> slice:
+        """Where among the block's words a secret itself lies."""
+        return slice(self._indices[name] + 1, self._indices[name] + 1 + Secret.WORDS)
+
+    def public(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """These values without the secrets."""
+        return {n: v for n, v in values.items() if not isinstance(self._registers.get(n), Secret)}
+
+    def located(
+        self, words: Sequence[_Word], secrets: bool = False
+    ) -> list[tuple[Register, _Word]]:
+        """Each register with its word, as far as the words go. A secret's is its `Keying`."""
+        registers = (r for r in self._registers.values() if secrets or not isinstance(r, Secret))
+        found = ((register, self._indices[register.name]) for register in registers)
         return [(register, words[index]) for register, index in found if index < len(words)]
 
     def encode(self, values: Mapping[str, Any]) -> list[int]:
@@ -138,6 +189,8 @@ class Block:
         words = [0] * len(self._addresses)
         for name, register in self._registers.items():
             words[self._indices[name]] = register.encode(values.get(name, register.default))
+        for secret in self.secrets:
+            words[self.hidden(secret.name)] = secret.hidden_words(values.get(secret.name, ""))
         return words
 
     def decode(self, words: list[int]) -> dict[str, Any]:

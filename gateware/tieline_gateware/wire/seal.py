@@ -9,12 +9,13 @@ serial, the highest serial heard from the peer, and zeros. Numbers go lowest byt
 
 import enum
 import hmac
+from collections.abc import Iterator
 
 from amaranth.lib import crc
 from siphash24 import siphash24
 
 from ..errors import BadInput
-from .frames import FRAME_BYTES, START
+from .frames import FRAME_BYTES, START, decode
 
 KEY_BYTES = 16
 SERIAL_BYTES = TAG_BYTES = 8
@@ -60,6 +61,20 @@ def first_serial(epoch: int) -> int:
 def is_sealed(frame: bytes) -> bool:
     """Whether these bytes have the form of a sealed frame, whoever made it."""
     return len(frame) == SEALED_BYTES and frame[0] in tuple(Kind) and not CHECK.compute(frame)
+
+
+def take_pieces(pending: bytearray) -> Iterator[bytes]:
+    """Take whole frames, plain or sealed, off the front of a stream. Noise comes byte by byte."""
+    while pending:
+        length = FRAME_BYTES if pending[0] == START else 1
+        length = SEALED_BYTES if pending[0] in tuple(Kind) else length
+        if len(pending) < length:
+            return
+        piece = bytes(pending[:length])
+        if not is_sealed(piece) and decode(piece) is None:
+            piece = piece[:1]
+        del pending[: len(piece)]
+        yield piece
 
 
 def _bytes(serial: int) -> bytes:

@@ -16,6 +16,11 @@ STORE_ADDRESS = 0x300000
 BLOCK_BYTES = 0x40000
 COPIES = (STORE_ADDRESS, STORE_ADDRESS + BLOCK_BYTES)
 
+#: The next two blocks count the starts with a key: each clears the next byte, and none is erased.
+TALLY_ADDRESS, TALLY_BYTES = STORE_ADDRESS + 2 * BLOCK_BYTES, 2 * BLOCK_BYTES
+#: The epoch of the first such start. The one below it is the software peer's.
+FIRST_EPOCH = 2
+
 STORED_VERSION = 1
 #: `words` counts those that held settings in the release that stored them. A later release gives
 #: its newer settings the values that it was built with.

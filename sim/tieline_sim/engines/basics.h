@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <deque>
 #include <limits>
+#include <utility>
 #include <vector>
 
 constexpr double NEVER = std::numeric_limits<double>::infinity();

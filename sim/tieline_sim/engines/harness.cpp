@@ -162,6 +162,10 @@ EXPORT void add_port(Station* s, double bit_s, int64_t frame_bytes) {
     port.tap.bit_s = port.receiver.bit_s = bit_s;
     port.tap.frame_bytes = frame_bytes;
 }
+EXPORT void set_multiplexer(Station* s, int64_t p, int64_t carrier, int64_t slots, int64_t falling, double origin_s,
+                            double frame_s, int64_t seed) {
+    s->ports[p].face({Carrier(carrier), int(slots), bool(falling), origin_s, frame_s}, seed);
+}
 EXPORT void connect_port(Station* s, int64_t p, int64_t peer, int64_t peer_port, double jitter_s,
                          double bit_error_rate, int64_t seed) {
     SerialPort& port = s->ports[p];

@@ -55,6 +55,7 @@ _PROTOTYPES = {
     "set_transformers": "- pdddd",
     "extend_waveforms": "- pipi",
     "add_port": "- pdi",
+    "set_multiplexer": "- piiiiddi",
     "connect_port": "- piiiddi",
     "set_routes": "- piipi",
     "set_link_states": "- pipi",

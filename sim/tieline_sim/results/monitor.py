@@ -18,8 +18,9 @@ from tieline_gateware.formats import (
     SAMPLE_NUMBER_BITS,
     SAMPLES_PER_CYCLE,
 )
-from tieline_gateware.wire.frames import FRAME_BYTES
+from tieline_gateware.wire.frames import FRAME_BYTES, START
 from tieline_gateware.wire.registers import Q16
+from tieline_gateware.wire.seal import SEALED_BYTES
 
 from ..engines.library import SAMPLE, STAMPED, flag
 from ..plant.grid import Floats
@@ -27,6 +28,9 @@ from ..scenario import Scenario
 from .result import FRAME, PIN_CHANGE, History, row_type
 
 Entries = NDArray[np.void]
+
+#: A sealed frame as it would be without its seal, and as it was.
+_SEALED_FRAME = np.dtype([*FRAME.descr, ("sealed", "u1", SEALED_BYTES)])
 
 #: A row is taken at this sample of terminal 1's cycle, when `measured_hz` is fresh.
 _ROW_SAMPLE = 12
@@ -94,6 +98,9 @@ class Monitor:
         self._squares_us2, self._measured = 0.0, 0
 
         self._unframed = {pair: np.empty(0, STAMPED) for pair in permutations(scenario.numbers, 2)}
+        self._frame_types = {
+            pair: _SEALED_FRAME if scenario.has_key(pair[0]) else FRAME for pair in self._unframed
+        }
         self._notable_s: set[float] = set()
         self._recent: deque[_Detail] = deque()
         self._kept: list[_Detail] = []
@@ -134,8 +141,8 @@ class Monitor:
                 for k in range(len(self._samples))
             ],
             tapped={
-                pair: _joined([np.empty(0, FRAME), *(d.frames[pair] for d in details)])
-                for pair in self._unframed
+                pair: _joined([np.empty(0, kind), *(d.frames[pair] for d in details)])
+                for pair, kind in self._frame_types.items()
             },
             lock_s=self._lock_s,
             sync_max_us=whole._max_us,
@@ -162,11 +169,16 @@ class Monitor:
         """The frames that these bytes complete."""
         sent = _joined([self._unframed[pair], more])
         starts = np.flatnonzero(sent["starts_frame"])
-        whole = np.diff(starts, append=len(sent)) == FRAME_BYTES
+        kind = self._frame_types[pair]
+        length = FRAME_BYTES if kind == FRAME else SEALED_BYTES
+        whole = np.diff(starts, append=len(sent)) == length
         self._unframed[pair] = sent[starts[-1] :] if len(starts) and not whole[-1] else sent[:0]
-        frames = np.empty(np.count_nonzero(whole), FRAME)
+        frames = np.empty(np.count_nonzero(whole), kind)
         frames["t_s"] = sent["t_s"][starts[whole]]
-        frames["bytes"] = sent["value"][starts[whole, None] + np.arange(FRAME_BYTES)]
+        on_wire = sent["value"][starts[whole, None] + np.arange(length)]
+        frames["bytes"] = on_wire[:, :FRAME_BYTES]
+        if kind != FRAME:
+            frames["sealed"], frames["bytes"][:, 0] = on_wire, START
         return frames
 
     def _keep(self, detail: _Detail) -> None:

@@ -33,28 +33,43 @@ class _Lasting(_Event):
         return math.inf if self.duration_s is None else self.at_s + self.duration_s
 
 
-class RouteSwitch(_Event):
+class OnLink(_Event):
+    ends: Ends = (1, 2)
+    spare: StrictBool = False  # it befalls the second link between those ends
+
+
+class RouteSwitch(OnLink):
     """The link is dead for `gap_ms`, and what is sent after that takes the new delays."""
 
     kind: Literal["route"]
-    ends: Ends = (1, 2)
     delay_ms: tuple[Delay, Delay]
     gap_ms: Annotated[float, within(0, 60_000)] = 0.0
 
 
-class Drift(_Lasting):
+class Drift(_Lasting, OnLink):
     """The link's delays change steadily."""
 
     kind: Literal["drift"]
-    ends: Ends = (1, 2)
     us_per_s: tuple[Annotated[float, within(-1e4, 1e4)], Annotated[float, within(-1e4, 1e4)]]
 
 
-class Interruption(_Lasting):
-    """Each end hears nothing, or hears itself."""
+class Interruption(_Lasting, OnLink):
+    """Each end hears nothing, or hears itself.
 
-    kind: Literal["outage", "loopback"]
-    ends: Ends = (1, 2)
+    In an outage a multiplexer sends all ones. In a loss of signal it gives no clock, or no light.
+    """
+
+    kind: Literal["outage", "loopback", "loss_of_signal"]
+
+
+_Bits = Annotated[int, within(-1000, 1000)]
+
+
+class Slip(OnLink):
+    """Each way, the multiplexers repeat so many bits, or drop them if the number is negative."""
+
+    kind: Literal["slip"]
+    bits: tuple[_Bits, _Bits] = (8, 0)
 
 
 class Reset(_Event):
@@ -214,6 +229,7 @@ Event = Annotated[
     RouteSwitch
     | Drift
     | Interruption
+    | Slip
     | Reset
     | LoadChange
     | OpenCt

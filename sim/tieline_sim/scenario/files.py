@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from tieline_gateware.errors import BadInput
+from tieline_gateware.wire.link_settings import LINK_KEY
 
 from ..textfiles import read_toml
 from .model import Scenario
@@ -74,10 +75,14 @@ def parse_scenario(content: Mapping[str, Any]) -> Scenario:
 
 
 def scenario_toml(scenario: Scenario) -> str:
-    """The text of a file that loads as this scenario."""
-    return tomli_w.dumps(
-        scenario.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude_none=True)
-    )
+    """The text of a file that loads as this scenario, but with the numbers 1, 2, … as its keys."""
+    content = scenario.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude_none=True)
+    stand_ins: dict[str, str] = {}
+    for table in (content, *content.get("terminal", ())):
+        if key := table.get("settings", {}).get(LINK_KEY.name):
+            stand_in = stand_ins.setdefault(key, f"{len(stand_ins) + 1:0{len(key)}}")
+            table["settings"][LINK_KEY.name] = stand_in
+    return tomli_w.dumps(content)
 
 
 def _find_beside(scenario: Path, name: str) -> Path:

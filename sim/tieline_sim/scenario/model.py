@@ -6,15 +6,20 @@ from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Discriminator, Field, StrictBool, Tag, model_validator
 
-from tieline_gateware.wire.frames import FAST_BIT_RATE
+from tieline_gateware.wire.bits import MAX_SLOTS
+from tieline_gateware.wire.frames import FAST_BIT_RATE, SLOW_BIT_RATE
+from tieline_gateware.wire.link_settings import LINK_KEY, LINK_PREFIXES
 from tieline_gateware.wire.registers import SETTINGS
 
 from .circuit import CircuitData, Source
-from .events import Breaker, Event, Fault, Swing
+from .events import Breaker, Event, Fault, OnLink, Slip, Swing
 from .values import Current, Degrees, Delay, Duration, Ends, Hertz, Ratio, Seconds, Table, within
 
 #: The settings that follow from a scenario's terminals and links.
-DERIVED_SETTINGS = ("terminal_id", "terminals", "bit_rate", "second_bit_rate")
+DERIVED_SETTINGS = (
+    *("terminal_id", "terminals", "bit_rate", "second_bit_rate"),
+    *("carrier", "slots", "second_carrier", "second_slots", "spare_route"),
+)
 
 _E = TypeVar("_E")
 
@@ -148,6 +153,24 @@ class Link(Table):
     bit_rate: Annotated[int, AfterValidator(_check_bit_rate)] = FAST_BIT_RATE
     jitter_us: Annotated[float, within(0, 100_000)] = 0.0
     bit_error_rate: Annotated[float, within(0, 1)] = 0.0
+    carrier: Literal["uart", "synchronous", "c37.94"] = "uart"
+    slots: Annotated[int, within(1, MAX_SLOTS)] = 1
+    network_ppm: Annotated[float, within(-200, 200)] = 20.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.carrier != "c37.94" and self.changed(["slots"]):
+            raise ValueError('slots needs carrier = "c37.94"')
+        if self.carrier == "uart" and self.changed(["network_ppm"]):
+            raise ValueError("network_ppm is a multiplexer's, so it needs another carrier")
+        return self
+
+    @property
+    def bit_s(self) -> float:
+        """Of the payload."""
+        if self.carrier == "uart":
+            return 1 / self.bit_rate
+        return 1 / (SLOW_BIT_RATE * self.slots * (1 + self.network_ppm * 1e-6))
 
 
 class Scenario(Table):
@@ -177,8 +200,16 @@ class Scenario(Table):
                     if number > count:
                         raise ValueError(f"{key}[{place}].{name}: there is no terminal {number}")
         for first, second in combinations(self.links, 2):
-            if set(first.ends) == set(second.ends):
-                raise ValueError(f"link: two of these tables have ends = {sorted(first.ends)}")
+            if set(first.ends) == set(second.ends) and (count, len(self.links)) != (2, 2):
+                raise ValueError(
+                    f"link: two of these tables have ends = {sorted(first.ends)}; "
+                    "only a line with two ends can have a spare route, and only one"
+                )
+        for place, event in enumerate(self.events, 1):
+            if isinstance(event, OnLink) and event.spare and not self.has_spare:
+                raise ValueError(f"event[{place}].spare needs a second [[link]] with the same ends")
+            if isinstance(event, Slip) and self.link(*event.ends, event.spare).carrier == "uart":
+                raise ValueError(f"event[{place}]: a slip needs a link with another carrier")
         if self.circuit:
             self._check_with(self.circuit)
         else:
@@ -224,8 +255,20 @@ class Scenario(Table):
         """Where a terminal's links lead, in their order."""
         return [peer for peer in self.numbers if peer != number]
 
-    def link(self, one: int, other: int) -> Link:
+    @property
+    def has_spare(self) -> bool:
+        """Whether a second link joins the same two ends."""
+        return len(self.terminals) == len(self.links) == 2
+
+    def ports(self, number: int) -> list[tuple[int, bool]]:
+        """For each of a terminal's links, its peer and whether it is the spare."""
+        spares = [False, True] if self.has_spare else [False]
+        return [(peer, spare) for peer in self.peers(number) for spare in spares]
+
+    def link(self, one: int, other: int, spare: bool = False) -> Link:
         """The link between two terminals. A pair that is not listed has the default one."""
+        if spare:
+            return self.links[1]
         listed = (link for link in self.links if set(link.ends) == {one, other})
         return next(listed, Link(ends=(one, other)))
 
@@ -235,9 +278,19 @@ class Scenario(Table):
 
     def settings_of(self, number: int) -> dict[str, Any]:
         """All that a terminal is set to at power-up, defaults aside."""
-        bit_rates = [self.link(number, peer).bit_rate for peer in self.peers(number)]
+        links = [self.link(number, *port) for port in self.ports(number)]
+        bit_rates = [link.bit_rate for link in links]
         derived = zip(DERIVED_SETTINGS, [number, len(self.terminals), *bit_rates], strict=False)
-        return self.settings | dict(derived) | self.terminals[number - 1].settings
+        carriers = {
+            prefix + name: getattr(link, name)
+            for prefix, link in zip(LINK_PREFIXES, links, strict=False)
+            for name in link.changed(["carrier", "slots"])
+        }
+        carriers |= {"spare_route": True} if self.has_spare else {}
+        return self.settings | dict(derived) | carriers | self.terminals[number - 1].settings
+
+    def has_key(self, number: int) -> bool:
+        return bool(self.settings_of(number).get(LINK_KEY.name))
 
     def events_of(self, kind: type[_E]) -> list[_E]:
         """The events of one class, in order of time."""

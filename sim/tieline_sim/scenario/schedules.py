@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 from . import Scenario
-from .events import AdcFault, Drift, Interruption, Reset, RouteSwitch
+from .events import AdcFault, Drift, Interruption, OnLink, Reset, RouteSwitch, Slip
 
 #: The states of `Receiver` and `Adc` in the harness. 0 is the healthy one.
-_LINK_STATES = {"outage": 1, "loopback": 2}
+_LINK_STATES = {"outage": 1, "loopback": 2, "loss_of_signal": 3}
 _BUSY_STATES, _DATA_STATES = {"low": 1, "high": 2}, {"low": 3, "high": 4, "frozen": 5}
 
 _Pair = TypeVar("_Pair")
+_OnLink = TypeVar("_OnLink", bound=OnLink)
 
 
 class Route(NamedTuple):
@@ -31,28 +32,35 @@ class Change(NamedTuple):
     state: int
 
 
-def routes(scenario: Scenario, sender: int, receiver: int) -> list[Route]:
+def _on_link(scenario: Scenario, kind: type[_OnLink], ends: set[int], spare: bool) -> list[_OnLink]:
+    return [e for e in scenario.events_of(kind) if (set(e.ends), e.spare) == (ends, spare)]
+
+
+def routes(scenario: Scenario, sender: int, receiver: int, spare: bool = False) -> list[Route]:
     """The routes of one direction of a link, in order."""
 
     def this_way(ends: tuple[int, int], values: tuple[_Pair, _Pair]) -> _Pair:
         return values[ends.index(sender)]
 
     pair = {sender, receiver}
-    switches = [event for event in scenario.events_of(RouteSwitch) if set(event.ends) == pair]
-    drifts = [event for event in scenario.events_of(Drift) if set(event.ends) == pair]
+    switches = _on_link(scenario, RouteSwitch, pair, spare)
+    drifts = _on_link(scenario, Drift, pair, spare)
     resumes_s = [switch.at_s + switch.gap_ms / 1e3 for switch in switches]
     new_delays_s = {
         t_s: this_way(switch.ends, switch.delay_ms) / 1e3
         for t_s, switch in zip(resumes_s, switches, strict=True)
     }
+    slips = _on_link(scenario, Slip, pair, spare)
     turns_s = {0.0, *resumes_s, *(t_s for drift in drifts for t_s in (drift.at_s, drift.until_s))}
+    turns_s |= {slip.at_s for slip in slips}
 
-    link = scenario.link(sender, receiver)
+    link = scenario.link(sender, receiver, spare)
     found = [Route(0.0, math.inf, this_way(link.ends, link.delay_ms) / 1e3)]
     for t_s in sorted(turns_s - {math.inf}):
         cuts_s = [s.at_s for s, resume_s in zip(switches, resumes_s, strict=True) if resume_s > t_s]
         rates = [this_way(d.ends, d.us_per_s) for d in drifts if d.at_s <= t_s < d.until_s]
         delay_s = new_delays_s.get(t_s, found[-1].delay_at(t_s))
+        delay_s += sum(this_way(s.ends, s.bits) for s in slips if s.at_s == t_s) * link.bit_s
         found.append(Route(t_s, min(cuts_s, default=math.inf), delay_s, sum(rates) / 1e6))
     return found[1:]
 
@@ -72,9 +80,9 @@ def least_delay_s(timetable: Sequence[Route], from_s: float, to_s: float) -> flo
     )
 
 
-def link_changes(scenario: Scenario, one: int, other: int) -> list[Change]:
+def link_changes(scenario: Scenario, one: int, other: int, spare: bool = False) -> list[Change]:
     """When the ends of a link hear each other, nothing, or themselves."""
-    events = [e for e in scenario.events_of(Interruption) if set(e.ends) == {one, other}]
+    events = _on_link(scenario, Interruption, {one, other}, spare)
     return _changes([(e.at_s, e.until_s, _LINK_STATES[e.kind]) for e in events])
 
 

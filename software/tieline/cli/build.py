@@ -8,6 +8,7 @@ import typer
 
 from tieline_boards import build as builder
 from tieline_boards import tools
+from tieline_boards.board import OPTIONS
 from tieline_boards.catalog import BOARDS, find_board
 from tieline_gateware.errors import BadInput
 
@@ -28,6 +29,14 @@ BakedSettingsOption = Annotated[
 ]
 ClockOnlyOption = Annotated[
     bool, typer.Option("--clock-only", help="Leave out protection and the host port.")
+]
+WithOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--with",
+        metavar="OPTION",
+        help=f"Build in one of {', '.join(OPTIONS)}. May be repeated. The ECP5 boards have all.",
+    ),
 ]
 
 
@@ -50,9 +59,11 @@ def build(
         str | None,
         typer.Option(metavar="ID", help="Which board to load: its serial number, or BUS:DEVICE."),
     ] = None,
+    options: WithOption = None,
 ) -> None:
     """Build a bitstream for a board. It must meet timing with 20 % to spare."""
-    chosen = find_board(board).configured(load_settings(settings) if settings else {}, clock_only)
+    chosen = find_board(board).with_options(options or [])
+    chosen = chosen.configured(load_settings(settings) if settings else {}, clock_only)
     if device is not None:
         chosen = chosen.with_device(device)
     if program:

@@ -11,7 +11,7 @@ from tieline_boards.catalog import BOARDS, find_board
 from ..export import MODULE, export_terminal
 from ..files import write_atomically
 from ..host.settings import load_settings
-from .build import BakedSettingsOption, ClockOnlyOption
+from .build import BakedSettingsOption, ClockOnlyOption, WithOption
 from .common import (
     DEFAULT_OUT,
     JsonOption,
@@ -34,9 +34,11 @@ def export(
     clock_only: ClockOnlyOption = False,
     out: OutOption = DEFAULT_OUT,
     json: JsonOption = False,
+    options: WithOption = None,
 ) -> None:
     """Write the core as Verilog, with a table of its ports."""
-    board = find_board(like).configured(load_settings(settings) if settings else {}, clock_only)
+    board = find_board(like).with_options(options or [])
+    board = board.configured(load_settings(settings) if settings else {}, clock_only)
     prepare_folder(out)
     with progress("Writing Verilog"):
         exported = export_terminal(board.config)

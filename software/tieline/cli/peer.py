@@ -1,12 +1,14 @@
 """`tieline peer`: this computer as a board's far terminal."""
 
 import contextlib
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from tieline_gateware.errors import CheckFailed
 
+from ..host.keys import load_key
 from ..host.peer import PeerReport, act_as_peer
 from .common import JsonOption, print_json
 from .ports import PortOption, connected, live_view, positive
@@ -22,12 +24,16 @@ def peer(
         typer.Option(metavar="HZ", min=40, max=70, help="Injected. Default: its nominal_hz."),
     ] = None,
     as_json: JsonOption = False,
+    key_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The board's link_key, if it has one.")
+    ] = None,
 ) -> None:
     """Exchange sync frames with one board. Exits with 1 unless the two clocks end up locked."""
     duration_s = positive("--duration", duration)
+    key = load_key(key_file) if key_file else ""
     with (
         connected(port) as board,
-        contextlib.closing(act_as_peer(board, frequency)) as reports,
+        contextlib.closing(act_as_peer(board, frequency, key)) as reports,
         live_view(_line, _line, quiet=as_json) as show,
     ):
         report = next(reports)

@@ -3,6 +3,7 @@
 from .bench import Check, run_bench
 from .board import Board, Injection
 from .events import Event, EventLog, read_events
+from .keys import load_key, make_key
 from .peer import PeerReport, act_as_peer
 from .record import Record, read_record
 from .settings import compare_settings, load_settings, save_settings
@@ -20,7 +21,9 @@ __all__ = [
     "Status",
     "act_as_peer",
     "compare_settings",
+    "load_key",
     "load_settings",
+    "make_key",
     "read_events",
     "read_record",
     "run_bench",

@@ -7,7 +7,9 @@ from dataclasses import asdict, dataclass
 from typing import Any, Self, TypeVar
 
 from tieline_gateware.errors import BadInput, Unavailable
+from tieline_gateware.wire.link_settings import AUTHENTICATION, LINK_KEY
 from tieline_gateware.wire.protocol import DATA_WORDS, HOST_TIMEOUT_S, Clear, Command, Refusal
+from tieline_gateware.wire.register import Keying
 from tieline_gateware.wire.registers import (
     IDENTITY,
     INJECTION,
@@ -27,6 +29,7 @@ from .values import Identity, Reading, Status
 
 _KEEP_ALIVE_S = HOST_TIMEOUT_S / 4
 _STORE_TIMEOUT_S = 10.0
+_KEYING, _KEY = SETTINGS.index_of(LINK_KEY.name), SETTINGS.hidden(LINK_KEY.name)
 _ReadingT = TypeVar("_ReadingT", bound=Reading)
 
 
@@ -80,6 +83,15 @@ class Board:
         """The board's clock at its latest reply, counted from when it was opened."""
         return self.connection.time_s
 
+    @property
+    def has_key(self) -> bool:
+        """Whether a `link_key` is set. Nothing more can be read of it."""
+        return self._settings_size > _KEYING and self._settings_words()[_KEYING] != Keying.NONE
+
+    def authentication(self) -> dict[str, Any]:
+        """The `AUTHENTICATION` registers of a board with a key, and nothing of any other."""
+        return self.read_block(AUTHENTICATION) if self.has_key else {}
+
     def status(self) -> Status:
         return self._read(Status)
 
@@ -110,7 +122,10 @@ class Board:
                 self.connection.send(Command.STREAM, data=[0])
 
     def settings(self) -> dict[str, Any]:
-        """Those that the board has: one of an earlier release lacks the newer ones."""
+        """Those that the board has: one of an earlier release lacks the newer ones.
+
+        The `link_key` is never among them.
+        """
         return self._decode(SETTINGS, self._settings_words())
 
     def write_settings(self, changes: Mapping[str, Any]) -> None:
@@ -118,7 +133,7 @@ class Board:
         SETTINGS.encode(changes)
         before = self.settings()
         for name, value in changes.items():
-            if name not in before and value != SETTINGS[name].default:
+            if SETTINGS.index_of(name) >= self._settings_size and value != SETTINGS[name].default:
                 raise BadInput(f"{self.port} has no {name}; build and load the board again")
         after = before | dict(changes)
         if (
@@ -129,6 +144,12 @@ class Board:
                 "a new ip_address would cut this connection; set it over the serial port"
             )
         words = SETTINGS.encode(after)[: self._settings_size]
+        expected = words.copy()
+        if len(words) > _KEYING:
+            if LINK_KEY.name not in changes:
+                words[_KEYING] = Keying.HELD if self.has_key else Keying.NONE
+            expected[_KEYING] = min(words[_KEYING], Keying.HELD)
+            expected[_KEY] = [0] * LINK_KEY.WORDS
         for _ in range(2):  # a restart, or another host, may spoil the staging block
             try:
                 self._stage_and_commit(words)
@@ -137,7 +158,9 @@ class Board:
                     raise self._out_of_range(words, refusal.index) from None
                 if refusal.reason != Refusal.CHECKSUM:
                     raise
-            if self._settings_words() == words:
+                if changes.get(LINK_KEY.name):  # reading back cannot show that it has arrived
+                    continue
+            if self._settings_words() == expected:
                 return
         raise Unavailable(f"{self.port} did not take the settings; is another host writing to it?")
 
@@ -168,6 +191,8 @@ class Board:
     def temporary_settings(self, changes: Mapping[str, Any]) -> Iterator[None]:
         """Apply settings, and put the old ones back however the block ends."""
         SETTINGS.encode(changes)
+        if LINK_KEY.name in changes:
+            raise BadInput(f"{LINK_KEY.name} cannot be read, so it could not be put back")
         before = {name: actual for name, actual, _ in compare_settings(self.settings(), changes)}
         try:
             self.write_settings(changes)
@@ -261,6 +286,5 @@ class Board:
 
     def _out_of_range(self, words: list[int], index: int) -> BadInput:
         """A build may accept less than the register allows, such as only two terminals."""
-        name = SETTINGS.at(index).name
-        value = SETTINGS.decode(words)[name]
+        name, value = SETTINGS.at(index).name, SETTINGS.at(index).decode(words[index])
         return BadInput(f"{self.port} cannot take {name} = {value!r}; nothing was changed")

@@ -82,6 +82,8 @@ class Connection:
         self.retries = 0
         #: Given the body of each frame that is not a reply, such as a sync frame.
         self.on_other_frame: Callable[[int], None] = lambda body: None
+        #: Given all bytes as they come, for frames that are not plain.
+        self.on_bytes: Callable[[bytes], None] = lambda received: None
         self._deframer = Deframer()
         self._replies: deque[Message] = deque()
         self._tag = 0
@@ -142,6 +144,7 @@ class Connection:
     def _receive(self) -> None:
         received = self.port.receive()
         self._bytes_heard += len(received)
+        self.on_bytes(received)
         for body in self._deframer.feed(received):
             reply = Message.decode(body)
             if reply is None:

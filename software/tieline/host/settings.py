@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import tomli_w
 
 from tieline_gateware.errors import BadInput
+from tieline_gateware.wire.link_settings import LINK_KEY
 from tieline_gateware.wire.registers import SETTINGS
 from tieline_sim.textfiles import read_toml
 
@@ -33,7 +34,7 @@ def load_settings(path: Path | str) -> dict[str, Any]:
         if not isinstance(settings, dict):
             raise BadInput("settings must be a table, headed [settings]")
         if settings is not document and (
-            strays := [r.name for r in SETTINGS if r.name in document]
+            strays := [r.name for r in (*SETTINGS, *SETTINGS.secrets) if r.name in document]
         ):
             raise BadInput(f"{strays[0]} stands above [settings]; move it below")
         if not settings:
@@ -50,7 +51,10 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     for assignment in assignments:
         name, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals:
-            raise BadInput(f"a setting is given as NAME=VALUE, not as {assignment!r}")
+            raise BadInput(f"a setting is given as NAME=VALUE, not as {assignment!r:.20}")
+        if name == LINK_KEY.name:  # which may look like a number
+            settings[name] = text.strip("\"'")
+            continue
         try:
             settings[name] = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
@@ -60,7 +64,11 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
 
 
 def settings_toml(settings: Mapping[str, Any]) -> str:
-    """The text of a file that loads as these settings, with what each one means."""
+    """The text of a file that loads as these settings, with what each one means.
+
+    A key is left out.
+    """
+    settings = SETTINGS.public(settings)
     lines = {name: tomli_w.dumps({name: value}).strip() for name, value in settings.items()}
     return "".join(f"{line:36} # {SETTINGS[name].doc}\n" for name, line in lines.items())
 
@@ -70,10 +78,13 @@ def save_settings(path: Path | str, settings: Mapping[str, Any]) -> None:
 
 
 def compare_settings(actual: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[Difference]:
-    """The `wanted` settings that a board would store differently from its `actual` ones."""
+    """The `wanted` settings that a board would store differently from its `actual` ones.
+
+    A key cannot be compared.
+    """
     actual = {register.name: register.default for register in SETTINGS} | dict(actual)
     return [
         Difference(name, actual[name], value)
-        for name, value in wanted.items()
+        for name, value in SETTINGS.public(wanted).items()
         if SETTINGS[name].encode(value) != SETTINGS[name].encode(actual[name])
     ]

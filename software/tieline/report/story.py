@@ -105,13 +105,16 @@ def _describe(event: events.Event) -> str:
     duration_s = getattr(event, "duration_s", None)
     lasting = f" for {duration_s:g} s" if duration_s else ""
     link = "link {}–{}".format(*getattr(event, "ends", (1, 2)))
+    link = f"the spare of {link}" if getattr(event, "spare", False) else link
     match event:
         case events.RouteSwitch(delay_ms=(out_ms, back_ms)):
             return f"Route switch on {link}: {out_ms:g} ms out, {back_ms:g} ms back"
         case events.Drift(us_per_s=(out, back)):
             return f"Drift on {link}{lasting}: {out:g} µs/s out, {back:g} µs/s back"
         case events.Interruption():
-            return f"{event.kind.capitalize()} on {link}{lasting}"
+            return f"{event.kind.capitalize().replace('_', ' ')} on {link}{lasting}"
+        case events.Slip(bits=(out_bits, back_bits)):
+            return f"Slip on {link}: {out_bits:+} bits out, {back_bits:+} back"
         case events.Reset():
             return f"Terminal {event.terminal} loses power{lasting}"
         case events.LoadChange():

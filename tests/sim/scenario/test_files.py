@@ -45,7 +45,7 @@ def test_an_empty_file_has_the_documented_defaults():
         ("link = [{ delay_ms = [5, -1] }]", "link[1].delay_ms[2] must be at least 0"),
         ("link = [{ ends = [1, 1] }]", "link[1].ends: must be two different"),
         ("link = [{ ends = [1, 3] }]", "link[1].ends: there is no terminal 3"),
-        ("link = [{}, { ends = [2, 1] }]", "two of these tables have ends = [1, 2]"),
+        ("link = [{}, {}, { ends = [2, 1] }]", "two of these tables have ends = [1, 2]"),
         ("event = [{ at_s = 1 }]", "event[1].kind is missing"),
         ("event = [{ at_s = 1, kind = 'storm' }]", "event[1].kind must be one of 'route'"),
         ("event = [{ kind = 'outage' }]", "event[1].at_s is missing"),

@@ -1,6 +1,7 @@
 """Keeping the settings: through an upset in RAM, and through a power cut in the flash."""
 
 import enum
+from collections.abc import Sequence
 
 from ...datapath import (
     Condition,
@@ -11,6 +12,7 @@ from ...datapath import (
     If,
     Plain,
     State,
+    Variable,
     Word,
     any_of,
     leave,
@@ -24,6 +26,8 @@ from ...datapath import (
 from ...datapath.expressions import Number
 from ...pins import Config
 from ...wire.digest import MULTIPLIER
+from ...wire.link_settings import LINK_KEY
+from ...wire.register import Keying
 from ...wire.registers import SETTINGS, SETTINGS_WORDS, STAGING_ADDRESS, Storing
 from ...wire.stored import (
     COPIES,
@@ -34,11 +38,11 @@ from ...wire.stored import (
     checksum,
 )
 from ..state.memory_map import LASTING, SPARE_COPY
-from ..state.view import memory, words_at, words_of
+from ..state.view import key_words, keying, memory, words_at, words_of
 from . import flash
-from .limits import first_out_of_range
+from .limits import FIRST_OF_LINKS, first_out_of_range
 
-_KNOWN_WORDS = max(SETTINGS.index_of(register.name) for register in SETTINGS) + 1
+_KNOWN_WORDS = SETTINGS.hidden(LINK_KEY.name).stop
 _BLANK = -1
 
 
@@ -68,9 +72,20 @@ class Keeper(State):
     copies_left = Word()
 
     def __init__(self, config: Config) -> None:
-        self._config, self._flash = config, flash.Flash()
+        self._config, self.flash = config, flash.Flash()
         self.staged = words_at(STAGING_ADDRESS, SETTINGS_WORDS)
         self._header, *self._payload, self._checksum = words_at(SPARE_COPY, STORED_WORDS)
+
+    @property
+    def secret_spans(self) -> list[range]:
+        """The addresses that hold the key, or a sum that includes it."""
+        key = SETTINGS.hidden(LINK_KEY.name)
+        in_force = SETTINGS.address_of(LINK_KEY.name) + 1
+        return [
+            range(STAGING_ADDRESS + key.start, STAGING_ADDRESS + key.stop),
+            range(in_force, in_force + LINK_KEY.WORDS),
+            range(SPARE_COPY + 1 + key.start, SPARE_COPY + STORED_WORDS),
+        ]
 
     @property
     def is_storing(self) -> Condition:
@@ -82,11 +97,26 @@ class Keeper(State):
         culprit = let(first_out_of_range(self._config, SETTINGS, self.staged))
         with If(culprit < 0):
             changes = SETTINGS.located(list(zip(self.staged, words_of(SETTINGS), strict=True)))
+            changes = [change for change in changes if not self._config.leaves_out(change[0])]
             self.needs_restart = any_of(new != old for r, (new, old) in changes if r.restarts)
             for _, (new, old) in changes:
                 old.set(new)
+            if self._config.authentication:
+                self._apply_key()
             self.spare_is_stale = True
         return culprit
+
+    @routine
+    def first_left_out(self) -> Expr:
+        """The index of a staged setting that asks for something not built, or −1."""
+        return first_out_of_range(self._config, SETTINGS, self.staged, left_out=True)
+
+    def _apply_key(self) -> None:
+        new, old = self.staged, words_of(SETTINGS)
+        with If(keying(new) != Keying.HELD):
+            self.needs_restart |= keying(new) | keying(old) != Keying.NONE
+            keying(old).set(where(keying(new) == Keying.NEW, Keying.HELD, Keying.NONE))
+            _copy_key(new, old)
 
     def rescue(self) -> None:
         """After a bite. One flipped bit has spoiled the settings or their spare copy, not both."""
@@ -96,7 +126,7 @@ class Keeper(State):
     @routine
     def load(self) -> None:
         """At power-up, take the spare copy from the flash, or else from the built-in settings."""
-        memory.has_flash = self._flash.wake()
+        memory.has_flash = self.flash.wake()
         with If(memory.has_flash):
             LASTING.first_copy_counts = self._read_copy(let(COPIES[0])) != 0
             leave_if(LASTING.first_copy_counts)
@@ -110,15 +140,22 @@ class Keeper(State):
         words = let(self._header & 2 ** STORED_HEADER["words"].width - 1)
         triples = list(zip(self.staged, words_of(SETTINGS), self._payload, strict=False))
         for register, (staged, built_in, spare) in SETTINGS.located(triples):
-            index = SETTINGS.index_of(register.name)
+            index = min(SETTINGS.index_of(register.name), FIRST_OF_LINKS)  # those came all at once
             staged.set(spare if index < SETTINGS.size else where(words > index, spare, built_in))
-        with If(self.apply() >= 0):
+        keyed = where(words >= _KNOWN_WORDS, keying(self._payload), Keying.NONE) != Keying.NONE
+        keying(self.staged).set(where(keyed, Keying.NEW, Keying.NONE))
+        if self._config.authentication:
+            _copy_key(self._payload, self.staged)
+        # So a build without authentication does not fall back from a stored key to plain frames.
+        with If(self.first_left_out() >= 0):
+            LASTING.settings_lost = True
+        with Else(), If(self.apply() >= 0):
             LASTING.settings_lost = True
         self._renew_spare()
 
     def start(self) -> None:
         """A restart cuts a store short."""
-        self._flash.end()
+        self.flash.end()
         with If(memory.storing == Storing.BUSY):
             memory.storing = Storing.FAILED
 
@@ -132,7 +169,7 @@ class Keeper(State):
     @routine
     def work(self) -> None:
         """One beat's share."""
-        chip = self._flash
+        chip = self.flash
         with If(self.spare_is_stale):
             self._renew_spare()
         with Elif(self.step == _Step.WRITING):
@@ -163,7 +200,7 @@ class Keeper(State):
     def _next_word(self) -> None:
         self.place += 1
         with If(self.place == STORED_WORDS):
-            self._flash.end()
+            self.flash.end()
             self.step += 1
 
     def _next_copy(self) -> None:
@@ -179,12 +216,12 @@ class Keeper(State):
     @routine
     def _read_copy(self, address: Expr) -> Expr:
         """Into the spare copy. Returns whether it is sound."""
-        self._flash.begin(flash.READ, address)
+        self.flash.begin(flash.READ, address)
         place = let(SPARE_COPY)
         with repeat(8), repeat(STORED_WORDS // 8):
-            Plain.pointed_at(place).value = self._flash.exchange(0)
+            Plain.pointed_at(place).value = self.flash.exchange(0)
             place.set(place + 1)
-        self._flash.end()
+        self.flash.end()
         return self._spare_is_sound()
 
     def _spare_is_sound(self) -> Condition:
@@ -201,8 +238,14 @@ class Keeper(State):
         fields = {"magic": STORED_MAGIC, "version": STORED_VERSION, "words": _KNOWN_WORDS}
         self._header.set(*pack(STORED_HEADER, **fields))
         for _, (spare, word) in SETTINGS.located(
-            list(zip(self._payload, words_of(SETTINGS), strict=False))
+            list(zip(self._payload, words_of(SETTINGS), strict=False)), secrets=True
         ):
             spare.set(word)
+        _copy_key(words_of(SETTINGS), self._payload)
         self._checksum.set(self._sum())
         self.spare_is_stale = False
+
+
+def _copy_key(source: Sequence[Variable], copy: Sequence[Variable]) -> None:
+    for word, value in zip(key_words(copy), key_words(source), strict=True):
+        word.set(value)

@@ -8,6 +8,7 @@ from ...datapath import (
     Flag,
     If,
     Packed,
+    Parts,
     Plain,
     State,
     Word,
@@ -24,6 +25,7 @@ from ...datapath import (
 )
 from ...formats import TICK_HZ
 from ...pins import RAM_ADDRESS_BITS, Config
+from ...wire.link_settings import LINK_KEY
 from ...wire.protocol import (
     DATA_WORDS,
     HOST_FRAME,
@@ -33,12 +35,13 @@ from ...wire.protocol import (
     Command,
     Refusal,
 )
+from ...wire.register import Keying
 from ...wire.registers import INJECTION, SETTINGS, SETTINGS_WORDS, STAGING_ADDRESS, STATUS
 from ..peers.link import mirrored
 from ..state.clock import BEATS_PER_CYCLE
 from ..state.mailbox import Inbox, Mailbox
 from ..state.memory_map import LASTING
-from ..state.view import memory, status, words_of
+from ..state.view import keying, memory, status, words_at, words_of
 from .keeper import Keeper
 from .limits import first_out_of_range
 from .recorder import clear_record
@@ -49,6 +52,34 @@ RESTART_BEATS = 2
 
 _ADDRESS_STEP = DATA_WORDS << HOST_FRAME["address"].offset
 _TAG_AND_ADDRESS = -1 << HOST_FRAME["tag"].offset
+#: One STAGE request holds the whole key. Its `Keying` is this word of that request.
+_KEY_INDEX = SETTINGS.index_of(LINK_KEY.name)
+_KEYING = _KEY_INDEX % DATA_WORDS
+assert _KEYING + LINK_KEY.WORDS < DATA_WORDS
+
+
+class _Blanked(State):
+    """The data of a reply that would have shown a secret. Nothing writes to its later words."""
+
+    contents = Parts(Plain, DATA_WORDS)
+
+
+@routine
+def _without_secrets(spans: tuple[range, ...], blanked: _Blanked, address: Expr) -> Expr:
+    """Where a reply for this address takes its words from.
+
+    One that would touch a secret is all zeros, but for the settings that share the key's.
+    """
+    source = let(address)
+    reaches = [
+        (let(address + (DATA_WORDS - 1 - span[0])), len(span) + DATA_WORDS - 1) for span in spans
+    ]
+    with If(any_of((into >= 0) & (into < length) for into, length in reaches)):
+        source.set(blanked.address)
+        start = SETTINGS.address_of(LINK_KEY.name) - _KEYING
+        for word, setting in zip(blanked.all_words(), words_at(start, _KEYING + 1), strict=False):
+            word.set(where(address == start, setting, 0))
+    return source
 
 
 class Requests(State):
@@ -57,11 +88,28 @@ class Requests(State):
     refusal = Word()
     culprit = Word()
     restart_beats = Word()
+    left_out = Word()  # found while staging, since a commit has no time to look
     staged_more = Flag()  # than the first place of the settings, which is all that some hosts know
 
     def __init__(self, config: Config, keeper: Keeper, inbox: Inbox, now: Expr) -> None:
         self._config, self._keeper, self._now = config, keeper, now
         self.request = Packed(HOST_FRAME, inbox.all_words())
+        last_frame = range(inbox.address, inbox.address + inbox.words)
+        #: The addresses that read as zeros. A build that takes no key has none.
+        self.secret_spans = (*keeper.secret_spans, last_frame) if config.authentication else ()
+        self.blanked = _Blanked()
+
+    @property
+    def has_key_words(self) -> Condition:
+        """If it is a STAGE request."""
+        condition: Condition = self.request.address == _KEY_INDEX - _KEYING
+        return condition
+
+    def forget_key(self) -> None:
+        """So that the reply to a STAGE request does not repeat it."""
+        with If(self.has_key_words):
+            for word in self.request.data[_KEYING + 1 :]:
+                word.set(0)
 
     @routine
     def carry_out(self, command: Expr) -> None:
@@ -83,10 +131,15 @@ class Requests(State):
         address = let(self.request.address)
         self.refusal = Refusal.ADDRESS
         leave_if(~any_of(address == start for start in range(0, SETTINGS_WORDS, DATA_WORDS)))
+        if not self._config.authentication:
+            with If(self.has_key_words & (self.request.data[_KEYING] == Keying.NEW)):
+                self.refusal, self.culprit = Refusal.RANGE, _KEY_INDEX
+                leave()
         self.staged_more = address >= SETTINGS.size
         staged = Plain.pointed_at(address + STAGING_ADDRESS)
         for index, word in enumerate(self.request.data):
             staged.word(index).set(word)
+        self.left_out = self._keeper.first_left_out()
         self.refusal = 0
 
     def _commit(self) -> None:
@@ -94,14 +147,20 @@ class Requests(State):
         self.refusal = Refusal.BUSY
         leave_if(keeper.is_storing)
         pairs = list(zip(staged, words_of(SETTINGS), strict=True))
-        changes = SETTINGS.located(pairs)
+        changes = SETTINGS.located(pairs, secrets=True)
         self.refusal = Refusal.CHECKSUM
         rest = where(self.staged_more, total(staged[SETTINGS.size :]), 0)
         leave_if(total(staged[: SETTINGS.size]) + rest != self.request.data[0])
-        with If(~self.staged_more):
+        with If(self.staged_more):
+            self._refuse_if_out_of_range(self.left_out)
+        with Else():
             for register, (new, old) in changes:
-                if SETTINGS.index_of(register.name) >= SETTINGS.size:
+                is_later = SETTINGS.index_of(register.name) >= SETTINGS.size
+                if is_later and not self._config.leaves_out(register):
                     new.set(old)
+        if self._config.authentication:  # which counts its epochs in the flash
+            self.refusal = Refusal.NO_FLASH
+            leave_if((keying(staged) == Keying.NEW) & ~memory.has_flash)
         self._refuse_if_out_of_range(keeper.apply())
         with If(keeper.needs_restart):
             self.restart_beats = RESTART_BEATS
@@ -181,7 +240,10 @@ class Server(State):
         with If(self._mailbox.has_frame):
             self._answer()
         leave_if(self.replies_due == 0)
-        self._reply(self.header, Packed(HOST_FRAME, [self.header]).address)
+        address = Packed(HOST_FRAME, [self.header]).address
+        if spans := self._requests.secret_spans:
+            address = _without_secrets(spans, self._requests.blanked, address)
+        self._reply(self.header, address)
         self.header += _ADDRESS_STEP
         self.replies_due -= 1
 
@@ -213,6 +275,8 @@ class Server(State):
         with Else():
             requests.refusal = Refusal.LOCKED
 
+        with If(command == Command.STAGE):
+            requests.forget_key()
         with If(requests.refusal != 0):
             [refused] = pack(HOST_FRAME, version=HOST_VERSION, command=Command.REFUSED)
             header.set(header & _TAG_AND_ADDRESS | refused)

@@ -64,6 +64,7 @@ class Link(State):
     transfer_trip = Word()  # phases that the last two frames both asked for
     centre_at = Word()  # of the peer's last window, in this terminal's time
 
+    in_use = Flag()  # of a second link
     joined = Flag()
     other_is_joined = Flag()  # the terminal's other link
     strays = Word()
@@ -145,13 +146,28 @@ class Link(State):
     @routine
     def receive(self, inbox: Inbox) -> None:
         """Take the next frame, if there is one."""
+        self.admit(inbox, self.joined)
+        self.take(inbox)
+
+    def admit(self, inbox: Inbox, joined: Condition) -> Packed:
+        """Leave the routine unless a new frame has come from the peer."""
         leave_if(~self.mailbox.has_frame)
         self.mailbox.receive(inbox)
         leave_if(~self._clock.awake)
         *words, heard_at = inbox.all_words()
         frame = Packed(SYNC_FRAME, words)
-        self.supervisor.screen(frame, heard_at, mirrored(), self.joined)
+        self.supervisor.screen(frame, heard_at, mirrored(), joined)
+        self.stamps.hear(frame.sent_at, heard_at)
+        return frame
 
+    def take(self, inbox: Inbox) -> None:
+        self.note_heading(inbox)
+        self.note_times(inbox, self.stamps.leg)
+        self.note_window(inbox, self.supervisor.gap)
+
+    @routine
+    def note_heading(self, inbox: Inbox) -> None:
+        frame = Packed(SYNC_FRAME, words := inbox.all_words())
         with If((frame.rank == Rank.FRESH) & (self.peer.rank != Rank.FRESH)):
             self.stamps.started = self.joined = False  # the peer has reset, and its time with it
         with If(frame.unfit):
@@ -159,10 +175,17 @@ class Link(State):
         self.transfer_trip = frame.trip & self.peer.trip
         for kept, word in zip(self.heading, words, strict=False):
             kept.value = word
+
+    @routine
+    def note_times(self, inbox: Inbox, leg: Expr) -> None:
+        frame = Packed(SYNC_FRAME, inbox.all_words())
         with If(~frame.note_is_digest):
             self.peer_asymmetry = frame.note * ASYMMETRY_TICKS
-        self.stamps.take(frame.sent_at, heard_at, frame.leg, frame.hold)
+        self.stamps.take(frame.sent_at, leg, frame.leg, frame.hold)
 
+    @routine
+    def note_window(self, inbox: Inbox, gap: Expr) -> None:
+        frame = Packed(SYNC_FRAME, words := inbox.all_words())
         age = let((self._clock.count - frame.sample).wrapped(SAMPLE_NUMBER_BITS))
         count = let(self._clock.count - age)
         self._take_proposal(frame, count)
@@ -173,7 +196,7 @@ class Link(State):
         self.centre_at = centre_at - self.loop.offset_at(centre_at)
         lead = self._match(self._history.own[count], count, age)
         self._keep(frame, count, lead)
-        self._time_proposals(age)
+        self._time_proposals(age + gap)
 
     def _take_proposal(self, frame: Packed, count: Expr) -> None:
         proposal = self.proposals.latest
@@ -216,7 +239,7 @@ class Link(State):
 
     def _time_proposals(self, age: Expr) -> None:
         """Keep `lookahead` just long enough for the peer's proposals to arrive."""
-        needed = age + self.supervisor.gap + (PROPOSAL_OVERHEAD - SAMPLES_PER_CYCLE)
+        needed = age + (PROPOSAL_OVERHEAD - SAMPLES_PER_CYCLE)
         slack = let(self.lookahead * SAMPLES_PER_CYCLE - needed)
         with If(slack < 0):
             self.lookahead = minimum(self.lookahead + 1, MAX_LOOKAHEAD)
@@ -226,5 +249,5 @@ class Link(State):
 
 def on_used_links(links: Sequence[Link], action: Callable[[Link], None]) -> None:
     for link in links:
-        with If(settings.terminals == 3 if link.index else ALWAYS):
+        with If(link.in_use if link.index else ALWAYS):
             action(link)

@@ -1,21 +1,19 @@
 """What goes into a sync frame, and when."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ...datapath import Condition, Expr, Flag, If, State, leave_if, let, pack, routine, where
-from ...formats import SAMPLE_NUMBER_BITS, TICK_HZ
+from ...formats import SAMPLE_NUMBER_BITS
 from ...wire.frames import ASYMMETRY_TICKS, SLOPE_TICKS, SYNC_FRAME, SYNC_VERSION
 from ..measure.meter import Meter
 from ..state.clock import SAMPLES_PER_BEAT, SampleClock
 from ..state.phasor_word import is_distorted, pack_phasor, unpack_phasor
 from ..state.view import injection, settings
+from .carrier import LinkCarrier
 from .link import Link, mirrored
 from .proposals import Proposal
-
-#: Samples between frames at 64 kbit/s. A frame takes 6.4 ms, so the shorter gap holds it, and the
-#: silence that ends it, only up to SLOW_GAP_HZ.
-SLOW_GAPS = 28, 32
-SLOW_GAP_HZ = 66
+from .spare import SPARE, SpareRoute
 
 
 @dataclass(frozen=True)
@@ -37,19 +35,17 @@ class Sender(State):
 
     digest_next = Flag()
 
-    def __init__(self, link: Link, outgoing: Outgoing, slow: Condition) -> None:
-        self._link, self._outgoing, self._slow = link, outgoing, slow
+    def __init__(
+        self, link: Link, outgoing: Outgoing, carrier: LinkCarrier, spare: SpareRoute | None
+    ) -> None:
+        self._spare = spare
+        self._link, self._outgoing, self._carrier = link, outgoing, carrier
 
     def set_gap(self) -> None:
-        supervisor = self._link.supervisor
-        short = self._outgoing.clock.shared > TICK_HZ / SLOW_GAP_HZ
-
-        def by_gap(values: list[float]) -> Expr:
-            return where(self._slow, where(short, values[1], values[2]), values[0])
-
-        gaps = [SAMPLES_PER_BEAT, *SLOW_GAPS]
-        supervisor.gap = by_gap([*gaps])
-        supervisor.per_gap = by_gap([(2**32 // gap + 1) / 2**32 for gap in gaps])
+        supervisor, pace = self._link.supervisor, self._carrier.pace
+        gap = let(pace.gap(self._outgoing.clock.shared))
+        with If(gap != supervisor.gap):
+            supervisor.set_gap(gap, pace.reciprocal(gap))
 
     def is_due(self, count: Expr) -> Condition:
         beat_start = count & 2**SAMPLE_NUMBER_BITS - SAMPLES_PER_BEAT
@@ -61,9 +57,11 @@ class Sender(State):
         link, outgoing = self._link, self._outgoing
         clock, proposal = outgoing.clock, outgoing.proposal
         leave_if(~clock.awake | ~self.is_due(clock.count) | ~link.mailbox.is_idle)
+        if authentication := self._carrier.authentication:
+            leave_if(authentication.waiting)
         self.digest_next = ~self.digest_next
         a, b, c = (_as_far_end(phase.packed) for phase in outgoing.meter.phases)
-        asymmetry = link.status.asymmetry_ms / ASYMMETRY_TICKS
+        asymmetry = self._said(lambda k: k.status.asymmetry_ms) / ASYMMETRY_TICKS
         words = pack(
             SYNC_FRAME,
             version=SYNC_VERSION,
@@ -71,12 +69,12 @@ class Sender(State):
             receiver=link.supervisor.peer_id,
             sample=clock.count & 2**SAMPLE_NUMBER_BITS - 1,
             hold=link.stamps.echo(clock.sampled_at),
-            lookahead=link.lookahead,
+            lookahead=self._said(lambda k: k.lookahead),
             centre_at=outgoing.meter.centre_at & 2 ** SYNC_FRAME["centre_at"].width - 1,
             valid=clock.full,
             rank=clock.rank,
-            aligned=link.aligned,
-            verified=link.alignment.proven,
+            aligned=self._said(lambda k: k.aligned),
+            verified=self._said(lambda k: k.alignment.proven),
             period=proposal.period,
             basis=proposal.basis,
             collapsed=outgoing.meter.collapsed,
@@ -90,6 +88,12 @@ class Sender(State):
             **outgoing.flags,
         )
         link.mailbox.send(words)
+
+    def _said(self, of: Callable[[Link], Expr]) -> Expr:
+        """A spare route speaks for the first link."""
+        if self._spare and self._link.index == SPARE:
+            return where(self._spare.used, of(self._spare.link), of(self._link))
+        return of(self._link)
 
 
 @routine

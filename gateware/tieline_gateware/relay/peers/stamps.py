@@ -51,6 +51,7 @@ class Stamps(State):
     leg = Word()  # t4 − t3 of the last frame, which the peer takes as its t2 − t1
     heard_at = Word()
     echo_due = Flag()
+    sent_at = Word()  # of the last frame that was taken
 
     frames = Word()  # with an echo, since the start
     last_round_trip = Word()
@@ -84,17 +85,24 @@ class Stamps(State):
         self.echo_due = False
         return hold
 
-    @routine
-    def take(self, sent_at: Expr, heard_at: Expr, peer_leg: Expr, hold: Expr) -> None:
-        loop, status = self._loop, self._status
+    def hear(self, sent_at: Expr, heard_at: Expr) -> None:
+        """Note what the next frame is to echo."""
         self.heard_at = heard_at
         self.leg = heard_at - sent_at
         self.echo_due = True
+
+    def round_trip(self, leg: Expr, peer_leg: Expr, hold: Expr) -> Expr:
+        """The crystals drift apart while the peer holds the frame."""
+        return hold * HOLD_TICKS * self._loop.drift + peer_leg + leg
+
+    @routine
+    def take(self, sent_at: Expr, leg: Expr, peer_leg: Expr, hold: Expr) -> None:
+        loop, status = self._loop, self._status
+        self.sent_at = sent_at
         leave_if(hold == NO_ECHO)
-        # The crystals drift apart while the peer holds the frame.
-        round_trip = let(hold * HOLD_TICKS * loop.drift + peer_leg + self.leg)
+        round_trip = let(self.round_trip(leg, peer_leg, hold))
         leave_if((round_trip < -MILLISECOND) | (round_trip > LONGEST_ROUND_TRIP))
-        ahead = (round_trip - status.asymmetry_ms) / 2 - self.leg
+        ahead = (round_trip - status.asymmetry_ms) / 2 - leg
 
         # No route explains a jump this large: the peer has reset.
         with If(abs(ahead - loop.offset_at(sent_at)) > LONGEST_ROUND_TRIP // 4):
@@ -123,6 +131,17 @@ class Stamps(State):
             status.jitter_us += excess / 3
         with Else():
             status.jitter_us += minimum(excess, 3 * status.jitter_us + MICROSECOND) / 32
+
+    def change_route(self) -> None:
+        """The next frames come another way, which may differ by less than a step would show."""
+        self.forget_cycle()
+        self.usable = False
+        with If(self._loop.inputs < TRUSTED_INPUTS):
+            self.started = False
+        with Else():
+            self._status.route_switches += 1 - self.relearning
+            self.relearning = True
+            self.averaged = 0
 
     @routine
     def forget_cycle(self) -> None:

@@ -47,6 +47,8 @@ class Supervisor(State):
     per_gap = Word(FRACTION)
 
     up = Flag()
+    heard = Flag()  # the same, but of this route alone where the link has two
+    sparse = Flag()  # there, whether the routes together bring less than every window
     was_up = Flag()
     run = Word()
     silent_beats = Word()
@@ -61,6 +63,7 @@ class Supervisor(State):
     other_settings = Flag()
 
     def __init__(self, mailbox: Mailbox, link_status: View, digest: Expr) -> None:
+        self.may_have_spare = False
         self._mailbox, self._status, self._digest = mailbox, link_status, digest
 
     @property
@@ -69,7 +72,12 @@ class Supervisor(State):
 
     @property
     def is_slow(self) -> Condition:
-        return self.gap != SAMPLES_PER_BEAT
+        return self.sparse if self.may_have_spare else self.gap != SAMPLES_PER_BEAT
+
+    def set_gap(self, gap: Expr, per_gap: Expr) -> None:
+        self.per_gap, self.gap = per_gap, gap
+        if self.may_have_spare:
+            self.sparse = gap != SAMPLES_PER_BEAT
 
     @property
     def alarms(self) -> Expr:
@@ -121,7 +129,7 @@ class Supervisor(State):
     def _blame(self, alarm: Expr) -> None:
         self.stranger = alarm
         self.stranger_beats = SILENCE_BEATS
-        self.run = self.up = False
+        self.run = self.up = self.heard = False
 
     def _count(self, sample: Expr, joined: Condition) -> None:
         samples = (sample - self.last_sample) & 2**SAMPLE_NUMBER_BITS - 1
@@ -132,14 +140,14 @@ class Supervisor(State):
         with If(joined):
             self._status.frames_lost += missed
         self.run = where(missed == 0, minimum(self.run + 1, FAST_RUN), 1)
-        with If(self.run >= where(self.is_slow, SLOW_RUN, FAST_RUN)):
-            self.up = self.was_up = True
+        with If(self.run >= where(self.gap == SAMPLES_PER_BEAT, FAST_RUN, SLOW_RUN)):
+            self.up = self.heard = self.was_up = True
 
     def beat(self) -> None:
         with If(self.silent_beats < SILENCE_BEATS):
             self.silent_beats += 1
         with Else():
-            self.run = self.up = False
+            self.run = self.up = self.heard = False
         self.down_beats = where(self.up, 0, minimum(self.down_beats + 1, _LONG_AGO))
         with If(self.stranger_beats != 0):
             self.stranger_beats -= 1

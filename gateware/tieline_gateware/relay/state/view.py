@@ -1,10 +1,12 @@
 """The registers as variables of the datapath's program."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from ...datapath import REAL, Value, Variable
 from ...datapath.expressions import Boolean
 from ...datapath.program import Cell
+from ...wire.link_settings import LINK_KEY
 from ...wire.registers import INJECTION, MEMORY, Q16, SETTINGS, STATUS, Block
 
 
@@ -38,6 +40,15 @@ def words_at(address: int, count: int) -> list[Variable]:
 
 def words_of(block: Block) -> list[Variable]:
     return [word for span in block.spans for word in words_at(*span)]
+
+
+def keying(words: Sequence[Variable]) -> Variable:
+    """Among some copy of the settings' words, the one that says whether there is a key."""
+    return words[SETTINGS.index_of(LINK_KEY.name)]
+
+
+def key_words(words: Sequence[Variable]) -> Sequence[Variable]:
+    return words[SETTINGS.hidden(LINK_KEY.name)]
 
 
 settings = View(SETTINGS)

@@ -97,7 +97,7 @@ class Synchroniser:
         for link in self._links:
             # The filter's inputs describe the middle of the cycle that ends with the last frame.
             cycle = self._clock.shared.converted(0)
-            middle = link.supervisor.last_sent_at - cycle / 2
+            middle = link.stamps.sent_at - cycle / 2
             link.loop.move_to(where(link.stamps.count != 0, middle, link.loop.epoch + cycle))
             link.stamps.conclude(link.source)
 

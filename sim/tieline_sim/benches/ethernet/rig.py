@@ -26,7 +26,7 @@ class Design(wiring.Component):
     """The interface, and a wire for the delayed transmit clock that a board gives its PHY."""
 
     def __init__(self) -> None:
-        self._ethernet = Ethernet()
+        self._ethernet = Ethernet(sealed=True)
         super().__init__({**self._ethernet.signature.members, "tx_clk": wiring.In(1)})
         self.network, self.pins = self._ethernet.network, self._ethernet.pins
 

@@ -12,14 +12,15 @@ from cocotbext.eth import GmiiFrame
 from scapy.layers.inet import UDP
 from scapy.layers.l2 import Ether
 
-from tieline_gateware.wire.frames import FRAME_BYTES
+from tieline_gateware.wire.frames import FRAME_BYTES, START
 from tieline_gateware.wire.protocol import HOST_UDP_PORT, SYNC_UDP_PORT
+from tieline_gateware.wire.seal import SEALED_BYTES, Kind
 
 from ..clocking import now_us
 from .lan import BOARD, HOST, PEER, STRANGER, Station, padded
 from .rig import Rig
 
-FRAME = bytes(range(200, 200 + FRAME_BYTES))
+FRAME = bytes(range(START, START + FRAME_BYTES))
 OTHER_FRAME = FRAME[::-1]
 HOST_SOCKET = replace(BOARD, port=HOST_UDP_PORT)
 SYNC_SOCKET = replace(BOARD, port=SYNC_UDP_PORT)
@@ -145,6 +146,20 @@ async def the_peer_is_found_and_followed(dut: Any) -> None:
 
     dut.network__peer_ip_address.value = int(IPv4Address(STRANGER.ip))
     assert await _sent_after(rig, rig.sync) == [padded(BOARD.who_has(STRANGER.ip))]
+
+
+@bench
+async def the_sync_socket_alone_carries_sealed_frames(dut: Any) -> None:
+    rig, sealed = await Rig.start(dut), bytes(range(Kind.DATA, Kind.DATA + SEALED_BYTES))
+    for frame in (sealed, FRAME, sealed + b"\0", sealed[:-1], sealed):
+        await rig.exchange(PEER.datagram(BOARD, SYNC_UDP_PORT, frame))
+    await rig.exchange(HOST.datagram(BOARD, HOST_UDP_PORT, sealed))
+    assert [delivery.content for delivery in rig.sync.take()] == [sealed, FRAME, sealed]
+    assert not rig.host.take()
+    for frame in (sealed, FRAME):
+        await rig.sync.send(frame)
+        await Timer(SEND_US + 20, "us")
+        assert [sent.content for sent in rig.take_sent()] == [_to(SYNC_SOCKET, PEER, frame)]
 
 
 def _traffic(rng: random.Random) -> list[Any]:

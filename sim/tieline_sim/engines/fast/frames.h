@@ -8,6 +8,7 @@
 #include "build.h"
 
 using Frame = std::array<uint8_t, FRAME_BYTES>;
+using Wire = std::array<uint8_t, SEALED_BYTES>;  // room for a frame, plain or sealed
 
 inline uint32_t crc_of_body(const Frame& frame) {
     static const auto table = [] {
@@ -38,32 +39,39 @@ class FrameSender {
 public:
     static constexpr int WORD_CLOCKS = 4;
 
-    Frame frame{FRAME_START};
-    int64_t began = 0, byte_clocks = 0;
-    int unsent = 0;  // bytes of `frame` that are yet to start
+    Wire wire{};
+    int length = 0, unsent = 0;  // bytes of `wire`, and those that are yet to start
 
     bool is_idle(int64_t clock) const { return words == 0 && clock >= idle_at; }
 
-    // Takes a word. The last begins a frame, whose bytes are `spacing` clocks apart.
-    bool put(uint32_t word, int64_t clock, int64_t spacing) {
+    // Takes a word, and returns whether the frame is whole.
+    bool put(uint32_t word) {
         set_word(frame, words++, word);
-        if (words < FRAME_WORDS - 1) return false;
-        began = std::max(clock + 1, began + FRAME_BYTES * byte_clocks);
+        return words == FRAME_WORDS - 1;
+    }
+
+    // When the carrier has sent the last frame.
+    int64_t free_at() const { return byte_at(length); }
+
+    // Begins the frame, which leaves as so many bytes, `spacing` clocks apart.
+    void begin(int64_t clock, int bytes, int64_t spacing) {
+        began = clock;
         byte_clocks = spacing;
-        idle_at = byte_at(FRAME_BYTES - 1) + 1;
+        length = unsent = bytes;
+        idle_at = byte_at(length - 1) + 1;
         set_word(frame, FRAME_WORDS - 1, time_base(began));
         set_word(frame, FRAME_WORDS, crc_of_body(frame));
+        std::copy(frame.begin(), frame.end(), wire.begin());
         words = 0;
-        unsent = FRAME_BYTES;
-        return true;
     }
 
     void abandon() { words = 0; }
     int64_t byte_at(int index) const { return began + index * byte_clocks; }
 
 private:
+    Frame frame{FRAME_START};
     int words = 0;
-    int64_t idle_at = 0;
+    int64_t began = 0, byte_clocks = 0, idle_at = 0;
 };
 
 class FrameReceiver {
@@ -98,8 +106,10 @@ public:
         return corrupt_so_far;
     }
 
+    void note_corrupt(int64_t clock) { corrupt.push_back(clock + 1); }
+
     void fall_idle(int64_t clock) {
-        if (count) corrupt.push_back(clock + 1);
+        if (count) note_corrupt(clock);
         count = 0;
     }
 

@@ -11,15 +11,18 @@ from tieline_gateware.datapath.schedule import ALIGNMENT
 from tieline_gateware.dsp import cordic
 from tieline_gateware.dsp.dft import DFT
 from tieline_gateware.link import uart
+from tieline_gateware.link.authenticator import Authenticator
+from tieline_gateware.link.carriers import CHOICE
 from tieline_gateware.link.frame_port import FramePort
 from tieline_gateware.pins import RAM_ADDRESS_BITS
 from tieline_gateware.relay import schedule
+from tieline_gateware.relay.peers.authentication import SEAL
 from tieline_gateware.relay.state.memory_map import GUARDED_WORDS
 from tieline_gateware.safety.watchdog import FINISHED
 from tieline_gateware.sampling.ad7606 import FROZEN_CONVERSIONS
 from tieline_gateware.sampling.timebase import ticks_per_clock
 from tieline_gateware.terminal import Terminal
-from tieline_gateware.wire import frames
+from tieline_gateware.wire import bits, frames, seal
 from tieline_gateware.wire.registers import UNHEALTHY, Alarm, Route
 
 from ..flags import FLAGS
@@ -71,6 +74,14 @@ def _constants(terminal: Terminal) -> Iterator[str]:
         "FRAME_START": frames.START,
         "FRAME_WORDS": frames.FRAME_WORDS,
         "FRAME_BYTES": frames.FRAME_BYTES,
+        "SENDER_OFFSET": frames.SYNC_FRAME["sender"].offset,
+        "IDLE_RUN": bits.IDLE_RUN,
+        "AUTHENTICATION": int(terminal.config.authentication),
+        "KEY_CLOCKS": Authenticator.LOAD_CLOCKS,
+        **{
+            name: getattr(seal, name)
+            for name in ("SEALED_BYTES", "FRESH_FRAMES", "PATIENCE_FRAMES", "REST_FRAMES")
+        },
         "QUEUE_FRAMES": FramePort.QUEUE_FRAMES,
         "FAST_BIT_CLOCKS": clock_hz // frames.FAST_BIT_RATE,
         "SLOW_BIT_CLOCKS": clock_hz // frames.SLOW_BIT_RATE,
@@ -78,7 +89,7 @@ def _constants(terminal: Terminal) -> Iterator[str]:
         "UART_IDLE_BITS": uart.IDLE_BITS,
         **{
             f"{kind.__name__.upper()}_{code.name}": code.value
-            for kind in (Route, Access, Op, Flow)
+            for kind in (Route, Access, Op, Flow, seal.Kind)
             for code in kind
         },
     }
@@ -89,9 +100,10 @@ def _constants(terminal: Terminal) -> Iterator[str]:
 
 
 def _outputs(terminal: Terminal) -> Iterator[str]:
-    """The program's output wires, the fields of `mode`, and the word of the logged pins."""
+    """The program's output wires, the fields of some, and the word of the logged pins."""
     ports = terminal.datapath.schedule.ports
-    wires = dict.fromkeys(("trip", "element", "flash_mode"), 0) | {
+    of_links = [f"link{index}_{name}" for index in range(2) for name in ("choice", "seal")]
+    wires = dict.fromkeys(("trip", "element", "flash_mode", *of_links), 0) | {
         p.name: p.init for p in ports if not p.is_input and p.wait is None
     }
     fields = " ".join(f"uint32_t {name} = {init}u;" for name, init in wires.items())
@@ -100,6 +112,10 @@ def _outputs(terminal: Terminal) -> Iterator[str]:
     for name, field in schedule.MODE:
         value = f"out.mode >> {field.offset} & {2**field.width - 1}"
         yield f"inline int mode_{name}(const Outputs& out) {{ return {value}; }}"
+    for port, layout in (("choice", CHOICE), ("seal", SEAL)):
+        for name, field in layout:
+            value = f"word >> {field.offset} & {2**field.width - 1}"
+            yield f"inline int {port}_{name}(uint32_t word) {{ return {value}; }}"
 
     pins = {n: f"(out.flags >> {f.offset} & {2**f.width - 1})" for n, f in schedule.FLAGS}
     healthy = f"(running && !({pins['alarms']} & {UNHEALTHY.value}))"

@@ -4,7 +4,7 @@
 #include "channel.h"
 
 // Such an edge's level is the byte, and one of these for its rate. So it is never low.
-constexpr int FAST_BYTE = 1 << 8, SLOW_BYTE = 1 << 9;
+constexpr int FAST_BYTE = 1 << 8, SLOW_BYTE = 1 << 9, MULTIPLEXED_BYTE = 1 << 10;
 constexpr double BUSY_BITS = 9.5;  // a byte is whole at the middle of its stop bit
 
 struct Tap {
@@ -12,6 +12,8 @@ struct Tap {
     int frame_bytes = 0;
     std::vector<Stamped> bytes;
     Stamped begun{NEVER, 0};
+
+    static Edge slipped(const Edge& byte) { return {byte.t_s, byte.level ^ 1, true}; }
 
     void catch_up(double t_s) {
         if (begun.t_s + BUSY_BITS * bit_s < t_s) bytes.push_back(std::exchange(begun, {NEVER, 0}));
@@ -21,7 +23,8 @@ struct Tap {
 // What reaches a receive pin.
 class Receiver {
 public:
-    double bit_s = 0;
+    double bit_s = 0;  // a tenth of a byte
+    bool in_bursts = false;
     Signal state{CONNECTED};
     Signal far{1}, echo{1};  // from the peer, and from this terminal's own transmit pin
 
@@ -33,7 +36,7 @@ public:
             if (injected.next_s() == start_s) hear_whole(injected.step(), hear);
             else if (far.next_s() == start_s) hear_link(far.step(), CONNECTED, hear);
             else if (echo.next_s() == start_s) hear_link(echo.step(), LOOPED, hear);
-            else if (const double at_s = take_error(); state.level != DEAD)
+            else if (const double at_s = take_error(); state.level != DEAD && state.level != LOST)
                 hear_whole({at_s, 0xFF | rate()}, hear);  // on an idle line it is a start bit
         }
     }
@@ -41,7 +44,7 @@ public:
     // Bits are inverted at random, those of the idle line too.
     void set_errors(double rate, uint64_t seed) {
         random = Random(seed);
-        error_spacing_s = bit_s / rate;
+        error_spacing_s = (in_bursts ? 10 * bit_s / 8 : bit_s) / rate;
         error_s = error_spacing_s * random.exponential();
     }
 
@@ -58,7 +61,7 @@ public:
     }
 
 private:
-    int rate() const { return bit_s > 2e-6 ? SLOW_BYTE : FAST_BYTE; }
+    int rate() const { return in_bursts ? MULTIPLEXED_BYTE : bit_s > 2e-6 ? SLOW_BYTE : FAST_BYTE; }
     double next_s() const { return std::min({far.next_s(), echo.next_s(), injected.next_s(), error_s}); }
 
     // An error waits for the next bit to begin, and lasts that bit. Returns when that is.
@@ -96,6 +99,12 @@ private:
 };
 
 struct SerialPort : SerialPins<Tap, Receiver> {
+    void face(const NetworkClock& clock, uint64_t) {
+        network = clock;
+        tap.bit_s = receiver.bit_s = 8 * clock.bit_s() / 10;
+        receiver.in_bursts = true;
+    }
+
     void on_byte(double t_s, int byte, bool starts_frame) {
         tap.catch_up(NEVER);
         tap.begun = {t_s, uint8_t(byte), starts_frame};

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "dsp.h"
-#include "frames.h"
+#include "seal.h"
 #include "serial.h"
 #include "surroundings.h"
 
@@ -58,8 +58,10 @@ public:
     void dump(const std::string&, double, double) {}
 
 private:
-    enum { LINK0, LINK1, HOST0, HOST1, MAILBOXES };
+    enum { LINK0, LINK1, HOST0, HOST1, MAILBOXES, LINKS = HOST0 };
     static constexpr int NO_PIN = -1, RESTARTED = -1;
+    // What both cores and both multiplexers add to the delay of C37.94.
+    static constexpr int C3794_FRAMES = 4;
 
     struct Core {
         uint32_t a = 0, index = 0;
@@ -93,6 +95,7 @@ private:
 
         std::array<FrameSender, MAILBOXES> senders;
         std::array<FrameReceiver, MAILBOXES> receivers;
+        std::array<Seal, LINKS> seals;
         int mirrored = FRAME_BYTES;  // bytes of the first link's frame that it has heard itself
     } logic;
 
@@ -137,6 +140,9 @@ private:
         if (!(logic.out.flash_mode & 1)) flash.deselect(time_s(core.clock));
         if (flags != logic.flags) flag_changes.push_back({time_s(core.clock), uint32_t(flags)});
         logic.flags = flags;
+        for (int box : {LINK0, LINK1})
+            if (const uint32_t word = seal_word(box); seal_restart(word))
+                logic.seals[box].restart(seal_own_id(word), seal_peer_id(word), seal_route(word));
     }
 
     // The watchdog. With parity on all its memories, the program here neither stalls nor runs wild.
@@ -285,14 +291,53 @@ private:
     }
     int bit_clocks(int box) const { return is_slow(box) ? SLOW_BIT_CLOCKS : FAST_BIT_CLOCKS; }
 
+    uint32_t seal_word(int box) const { return box == LINK0 ? logic.out.link0_seal : logic.out.link1_seal; }
+    uint32_t choice(int box) const { return box == LINK0 ? logic.out.link0_choice : logic.out.link1_choice; }
+    bool is_sealed(int box) const { return AUTHENTICATION && box < LINKS && !seal_plain(seal_word(box)); }
+    bool is_multiplexed(int box) const { return box < LINKS && choice_carrier(choice(box)) != ON_UART; }
+    NetworkClock network_of(int box) const { return 1 + box < int(ports.size()) ? ports[1 + box].network : NetworkClock{}; }
+    bool has_wrong_slots(int box) const {
+        const NetworkClock network = network_of(box);
+        return network.carrier == ON_C3794 && choice_carrier(choice(box)) == ON_C3794 && choice_slots(choice(box)) != network.slots;
+    }
+    // Whether the link faces the kind of multiplexer that it is set for.
+    bool meets_multiplexer(int box) const {
+        return is_multiplexed(box) && choice_carrier(choice(box)) == network_of(box).carrier && !has_wrong_slots(box);
+    }
+    // The kind of byte that the box sends and hears. 0 is one that nobody understands.
+    int rate(int box) const {
+        if (is_multiplexed(box)) return meets_multiplexer(box) ? MULTIPLEXED_BYTE : 0;
+        return is_slow(box) ? SLOW_BYTE : FAST_BYTE;
+    }
+
+    bool key(int box) { return logic.seals[box].load(core.a), core.clock += KEY_CLOCKS - 1, true; }
+    bool live(int box) { return receiver(box), give(logic.seals[box].live); }
+    bool rejected_count(int box) { return receiver(box), give(logic.seals[box].rejected_count); }
+    bool wrong_slots(int box) { return give(has_wrong_slots(box)); }
+
     bool tx(int box) {
         transmit(box, core.clock);
         if (box == LINK0) listen_to_mirror(NEVER_CLOCK);
         core.clock += FrameSender::WORD_CLOCKS - 1;
-        const int byte_clocks = on_network(box) ? 9 : 10 * bit_clocks(box);
-        if (logic.senders[box].put(core.a, core.clock, byte_clocks) && is_mirrored(box)) logic.mirrored = 0;
+        if (logic.senders[box].put(core.a)) begin_frame(box);
         return true;
     }
+
+    void begin_frame(int box) {
+        FrameSender& sender = logic.senders[box];
+        int64_t clock = std::max(core.clock + 1, sender.free_at());
+        int64_t byte_clocks = on_network(box) ? 9 : 10 * bit_clocks(box);
+        if (meets_multiplexer(box)) {  // a burst begins with a zero, after a pause
+            const NetworkClock network = network_of(box);
+            const double free_s = time_s(sender.free_at()) + IDLE_RUN * network.bit_s();
+            clock = clock_after(network.boundary_after(std::max(time_s(core.clock + 1), free_s)) + network.bit_s());
+            byte_clocks = std::lround(8 * network.bit_s() / period_s);
+        }
+        sender.begin(clock, is_sealed(box) ? SEALED_BYTES : FRAME_BYTES, byte_clocks);
+        if (is_sealed(box)) receiver(box), logic.seals[box].close(sender.wire);
+        if (is_mirrored(box)) logic.mirrored = 0;
+    }
+
     bool is_idle(int box) { return give(logic.senders[box].is_idle(core.clock)); }
     bool has_frame(int box) { return give(receiver(box).word_at() <= core.clock); }
     bool corrupt_count(int box) { return give(receiver(box).corrupt_count(core.clock)); }
@@ -301,11 +346,12 @@ private:
     // Puts out the bytes that have started by this clock.
     void transmit(int box, int64_t clock) {
         FrameSender& sender = logic.senders[box];
-        const int pin = pin_of(box), rate = is_slow(box) ? SLOW_BYTE : FAST_BYTE;
-        for (int k; sender.unsent && sender.byte_at(k = FRAME_BYTES - sender.unsent) <= clock; sender.unsent--) {
+        const int pin = pin_of(box);
+        if (sender.unsent && (!rate(box) || (box == LINK0 && mode_muted(logic.out)))) sender.unsent = 0;
+        for (int k; sender.unsent && sender.byte_at(k = sender.length - sender.unsent) <= clock; sender.unsent--) {
             const double t_s = time_s(sender.byte_at(k) + (pin == 0));
-            if (pin == NO_PIN) socket_of(box).bytes.push_back({t_s, sender.frame[k]});
-            else if (pin < int(ports.size())) ports[pin].on_byte(t_s, sender.frame[k] | rate, k == 0);
+            if (pin == NO_PIN) socket_of(box).bytes.push_back({t_s, sender.wire[k]});
+            else if (pin < int(ports.size())) ports[pin].on_byte(t_s, sender.wire[k] | rate(box), k == 0);
         }
     }
 
@@ -321,21 +367,36 @@ private:
     void hear(int box, uint8_t byte, int64_t clock) {
         const int bit = bit_clocks(box);
         const int64_t started = clock + UART_RX_LATENCY, stop = started + bit / 2 + 9 * bit;
-        logic.receivers[box].hear(byte, started, stop + 1, stop + UART_IDLE_BITS * bit);
+        hear(box, byte, started, stop + 1, stop + UART_IDLE_BITS * bit);
+    }
+
+    // A byte that reaches the multiplexer at this time, and waits there for the next bit.
+    void hear_multiplexed(int box, uint8_t byte, double t_s) {
+        const NetworkClock network = network_of(box);
+        const double bit_s = network.bit_s();
+        t_s = network.boundary_after(t_s) + (network.carrier == ON_C3794 ? C3794_FRAMES * network.frame_s : 1.5 * bit_s);
+        hear(box, byte, clock_after(t_s), clock_after(t_s + 7 * bit_s), clock_after(t_s + (7 + IDLE_RUN) * bit_s));
+    }
+
+    void hear(int box, uint8_t byte, int64_t started, int64_t clock, int64_t idle_at) {
+        if (is_sealed(box)) logic.seals[box].hear(byte, started, clock, idle_at, logic.receivers[box]);
+        else logic.receivers[box].hear(byte, started, clock, idle_at);
     }
 
     void listen(int pin, int64_t clock) {
         ports[pin].receiver.catch_up(time_s(clock) - BLIND_S, [&](const Edge& byte) {
-            for (int box : {LINK0, LINK1, HOST0})
-                if (pin_of(box) == pin && !is_mirrored(box) && is_slow(box) == bool(byte.level & SLOW_BYTE))
-                    hear(box, byte.level, clock_after(byte.t_s));
+            for (int box : {LINK0, LINK1, HOST0}) {
+                if (pin_of(box) != pin || is_mirrored(box) || !(byte.level & rate(box))) continue;
+                if (is_multiplexed(box)) hear_multiplexed(box, byte.level, byte.t_s);
+                else hear(box, byte.level, clock_after(byte.t_s));
+            }
         });
     }
 
     void listen_to_mirror(int64_t clock) {
         const FrameSender& sender = logic.senders[LINK0];
         for (int& k = logic.mirrored; k < FRAME_BYTES && sender.byte_at(k) < clock; k++)
-            hear(LINK0, sender.frame[k], sender.byte_at(k) + 1);
+            hear(LINK0, sender.wire[k], sender.byte_at(k) + 1);
     }
 
     void listen_to_socket(int box) {
@@ -343,7 +404,8 @@ private:
         for (auto& waiting = socket_of(box).waiting; !waiting.empty(); waiting.pop_front()) {
             const int64_t started = std::max(clock_after(waiting.front().t_s), receiver.free_at + 1);
             if (started >= core.clock) return;
-            for (uint8_t byte : waiting.front().data) receiver.hear(byte, started, started + 1, NEVER_CLOCK);
+            for (uint8_t byte : waiting.front().data) hear(box, byte, started, started + 1, NEVER_CLOCK);
+            if (is_sealed(box)) logic.seals[box].fall_idle(started, receiver);
             receiver.fall_idle(receiver.free_at);
         }
     }

@@ -38,6 +38,7 @@ class Fixture(wiring.Component):
                 "adc_busy": In(1),
                 "adc_data": In(2),
                 "rx": In(3),
+                "link_clocks": In(2),
                 "udp_in": In(data.ArrayLayout(_UDP_IN, 2)),
                 "unlock": In(1),
                 "flash_miso": In(1),
@@ -85,6 +86,10 @@ class Fixture(wiring.Component):
         ):
             m.d.comb += Value.cast(getattr(self, name)).eq(getattr(status, name))
 
+        for pins, clock in zip(
+            getattr(terminal, "link_clocks", []), self.link_clocks, strict=False
+        ):
+            m.d.comb += [pins.tx.eq(clock), pins.rx.eq(clock)]
         if "network" in terminal.signature.members:
             m.d.comb += terminal.unlock.eq(self.unlock)
             channels = terminal.network.host, terminal.network.sync

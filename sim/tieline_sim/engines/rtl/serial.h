@@ -1,7 +1,11 @@
-// The two pins of an 8N1 UART, edge by edge.
+// The pins of a link or of the host, edge by edge.
 #pragma once
 
 #include "channel.h"
+#include "multiplexer.h"
+
+// In the bursts of `wire/bits.py`, a zero is put in after so many ones.
+constexpr int LONGEST_RUN = 11;
 
 // Reads the bytes off a transmit pin, and finds where frames start.
 class Tap {
@@ -11,6 +15,19 @@ public:
     std::vector<Stamped> bytes;
 
     bool frame_started() const { return count == 1; }
+    static Edge slipped(const Edge& edge) { return edge; }
+
+    // A bit of a multiplexer's payload, in place of edges. Returns whether it begins a burst.
+    bool on_bit(double t_s, bool high) {
+        const int run = std::exchange(ones, high ? std::min(ones + 1, LONGEST_RUN + 1) : 0);
+        if (run > LONGEST_RUN) return bit = count = 0, !high;
+        if (run == LONGEST_RUN) return false;
+        if (bit == 0) start_s = t_s;
+        byte = byte >> 1 | high << 7;
+        if (++bit < 8) return false;
+        if (++count == 1 || count <= length) log_byte();
+        return bit = 0;
+    }
 
     // Returns whether this edge is the start of a byte.
     bool on_edge(double t_s, bool high) {
@@ -18,7 +35,7 @@ public:
         level = high;
         if (high || bit < STOP_BIT) return false;
         const bool paused = t_s - start_s > PAUSE_BITS * bit_s;
-        count = paused || count == frame_bytes ? 1 : count + 1;
+        count = paused || count == length ? 1 : count + 1;
         start_s = t_s;
         bit = 0;
         return true;
@@ -27,15 +44,21 @@ public:
     void catch_up(double t_s) {
         while (bit < STOP_BIT && start_s + (bit + 1.5) * bit_s < t_s) {
             if (++bit < STOP_BIT) byte = byte >> 1 | level << 7;
-            else bytes.push_back({start_s, byte, frame_started()});
+            else log_byte();
         }
     }
 
 private:
     static constexpr int STOP_BIT = 9, PAUSE_BITS = 40;
+    static constexpr int PLAIN_START = 0xA7, SEAL_BYTES = 10;  // as in `wire/`
+
+    void log_byte() {
+        if (frame_started()) length = frame_bytes + (byte == PLAIN_START ? 0 : SEAL_BYTES);
+        bytes.push_back({start_s, byte, frame_started()});
+    }
 
     double start_s = -NEVER;
-    int bit = STOP_BIT, count = 0;
+    int bit = STOP_BIT, count = 0, length = 0, ones = LONGEST_RUN + 1;
     uint8_t byte = 0;
     bool level = true;
 };
@@ -46,12 +69,13 @@ public:
     static constexpr int RELEASED = -1;
 
     double bit_s = 0;
+    bool in_bursts = false;  // and not in 8N1
     Signal state{CONNECTED};
     Signal far{1}, echo{1};  // from the peer, and from this terminal's own transmit pin
 
     bool level() const {
         if (injected.level != RELEASED) return injected.level;
-        if (state.level == DEAD) return true;
+        if (state.level == DEAD || state.level == LOST) return true;
         return (state.level == LOOPED ? echo : far).level ^ inverted;
     }
 
@@ -81,9 +105,23 @@ public:
     // Drives the pin with these bytes, from `t_s` or once those before them are through.
     void inject(double t_s, const uint8_t* bytes, int64_t count) {
         t_s = std::max(t_s, injected_until_s);
-        for (int64_t i = 0; i < 10 * count; i++)
-            injected.push({t_s + i * bit_s, (0x200 | bytes[i / 10] << 1) >> i % 10 & 1});
-        injected_until_s = t_s + 10 * count * bit_s;
+        int64_t bits = 0, ones = 0;
+        const auto put = [&](int bit) {
+            injected.push({t_s + bits++ * bit_s, bit});
+            ones = bit ? ones + 1 : 0;
+        };
+        if (in_bursts) {
+            while (ones <= LONGEST_RUN) put(1);
+            put(0);
+            for (int64_t i = 0; i < 8 * count; i++) {
+                put(bytes[i / 8] >> i % 8 & 1);
+                if (ones == LONGEST_RUN) put(0);
+            }
+            while (ones <= LONGEST_RUN) put(1);
+        } else {
+            for (int64_t i = 0; i < 10 * count; i++) put((0x200 | bytes[i / 10] << 1) >> i % 10 & 1);
+        }
+        injected_until_s = t_s + bits * bit_s;
         injected.push({injected_until_s, RELEASED});
     }
 
@@ -110,8 +148,35 @@ private:
     bool error_due = false, inverted = false;
 };
 
+// With a multiplexer, the tap and the receiver are on its far side.
 struct SerialPort : SerialPins<Tap, Receiver> {
+    Multiplexer multiplexer;
+    bool given = true;
+
+    void face(const NetworkClock& clock, uint64_t seed) {
+        multiplexer.timing = network = clock;
+        multiplexer.random = Random(seed);
+        receiver.bit_s = clock.bit_s();
+        receiver.in_bursts = true;
+    }
+
+    double next_s() const { return network ? multiplexer.next_s() : receiver.next_s(); }
+    bool level() const { return network ? multiplexer.rx : receiver.level(); }
+    void catch_up(double t_s) { network ? multiplexer.catch_up(t_s, *this) : receiver.catch_up(t_s); }
+
+    // The line, as the multiplexer uses it.
+    bool take(double t_s) { return receiver.catch_up(t_s), receiver.level(); }
+    bool is_lost(double t_s) {
+        while (receiver.state.next_s() < t_s) receiver.state.step();
+        return receiver.state.level == LOST;
+    }
+    void give(double t_s, bool bit) {
+        const bool starts_burst = tap.on_bit(t_s, bit);
+        if (std::exchange(given, bit) != bit) carry({t_s, bit}, starts_burst);
+    }
+
     void on_tx(double t_s, bool high) {
+        if (network) return multiplexer.on_tx(t_s, high, *this);
         const bool starts_byte = tap.on_edge(t_s, high);
         carry({t_s, high, starts_byte}, starts_byte && tap.frame_started());
     }

@@ -17,6 +17,8 @@ public:
         // Without power the links idle, and the flags are low.
         const uint32_t idle = CS_N | SCLK | 0b111 * FIRST_TX;
         if (powered) on_outputs(edge_s(clock), idle);
+        for (SerialPort& port : ports)
+            if (powered && port.network) port.give(edge_s(clock) + 2 * port.network.frame_s, true);
         powered = on;
         if (!on) return;
         model.power_up();
@@ -37,8 +39,8 @@ public:
     // Brings the logs up to `t_s`, and lets go of what arrived while there was no power.
     void finish(double t_s) {
         for (SerialPort& port : ports) {
-            port.tap.catch_up(t_s);
-            if (!powered) port.receiver.catch_up(t_s);
+            if (!port.network) port.tap.catch_up(t_s);
+            if (!powered) port.catch_up(t_s);
         }
         model.flush();
     }
@@ -55,14 +57,16 @@ private:
         model->adc_data = adc.data();
         double next_s = adc.next_s();
 
-        uint8_t rx = 0;
+        uint8_t rx = 0, clocks = 0;
         for (size_t k = 0; k < ports.size(); k++) {
-            Receiver& receiver = ports[k].receiver;
-            if (receiver.next_s() < t_s) receiver.catch_up(t_s);
-            rx |= receiver.level() << k;
-            next_s = std::min(next_s, receiver.next_s());
+            SerialPort& port = ports[k];
+            if (port.next_s() < t_s) port.catch_up(t_s);
+            rx |= port.level() << k;
+            clocks |= port.multiplexer.clock << k;
+            next_s = std::min(next_s, port.next_s());
         }
         model->rx = rx;
+        model->link_clocks = clocks >> 1;
 
         model->udp_in = sockets[0].inputs(t_s) | sockets[1].inputs(t_s) << 16;
         model->unlock = unlock;

@@ -6,10 +6,19 @@ from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any
 
-from tieline_gateware.errors import Unavailable
+from tieline_gateware.errors import BadInput, Unavailable
 from tieline_gateware.wire.digest import settings_digest
-from tieline_gateware.wire.frames import encode
+from tieline_gateware.wire.frames import FRAME_BYTES, decode, encode
+from tieline_gateware.wire.link_settings import LINK_KEY
 from tieline_gateware.wire.registers import SETTINGS
+from tieline_gateware.wire.seal import (
+    COUNT_BITS,
+    Seal,
+    first_serial,
+    is_sealed,
+    take_pieces,
+)
+from tieline_gateware.wire.stored import FIRST_EPOCH
 
 from ..board import Board, Injection
 from ..marks import decode_mark, encode_mark
@@ -19,6 +28,8 @@ from .terminal import FarTerminal
 
 _REPORT_CYCLES = 6
 _FIRST_FRAME_TIMEOUT_S = 1.0
+#: More than a board can send, so the time of day gives serials that rise from run to run.
+_SERIALS_A_SECOND = 2000
 
 
 @dataclass(frozen=True)
@@ -37,37 +48,52 @@ class PeerReport:
 
 
 def act_as_peer(
-    board: Board, frequency_hz: float | None = None
+    board: Board, frequency_hz: float | None = None, key: str = ""
 ) -> Generator[PeerReport, None, None]:
     """Be the board's far terminal, and report every few cycles until the generator is closed.
 
     Meanwhile the board injects a voltage of this frequency and no current, so it locks on time
     stamps alone and its trip pins are blocked. Its settings are restored afterwards.
+    `key` must be the board's `link_key`.
     """
+    if board.has_key != bool(LINK_KEY.to_bytes(key)):
+        cause = "has a link_key, so the peer needs it too" if board.has_key else "has no link_key"
+        raise BadInput(f"{board.port} {cause}")
     connection, settings = board.connection, board.settings()
     changes = _link_to_host(connection.port, settings)
     far = FarTerminal(changes["terminal_id"], settings_digest(SETTINGS.encode(settings | changes)))
     grid = Injection(settings["nominal_hz"] if frequency_hz is None else frequency_hz, voltage_pu=1)
 
     with contextlib.ExitStack() as undo:
-        undo.callback(setattr, connection, "on_other_frame", connection.on_other_frame)
-        connection.on_other_frame = _Answerer(far, connection.port)
+        undo.callback(setattr, connection, "on_bytes", connection.on_bytes)
+        seal = _seal(key, changes["terminal_id"]) if key else None
+        connection.on_bytes = _Answerer(far, connection.port, seal)
         undo.enter_context(board.injecting(grid))
         undo.enter_context(board.temporary_settings(changes))
         started_s = board.time_s
         for status in undo.enter_context(contextlib.closing(board.stream(_REPORT_CYCLES))):
             if not far.frames:
                 if status.time_s - started_s > _FIRST_FRAME_TIMEOUT_S:
-                    raise Unavailable(f"no sync frames come from {board.port}")
+                    raise Unavailable(
+                        f"no sync frames come from {board.port}{' with this key' * bool(key)}"
+                    )
                 connection.port.send_sync(b"\0")  # tells the board, and any firewall, where to send
             yield _report(far, status)
 
 
 def _link_to_host(port: Port, settings: dict[str, Any]) -> dict[str, Any]:
-    changes = {"terminals": 2, "terminal_id": min(settings["terminal_id"], 2)}
+    changes = {"terminals": 2, "terminal_id": min(settings["terminal_id"], 2), "spare_route": False}
     if isinstance(port, UdpPort):
         return changes | {"link_route": "network", "peer_ip_address": port.local_ip_address}
     return changes | {"link_route": "serial"}
+
+
+def _seal(key: str, board_id: int) -> Seal:
+    """Its epoch is below every board's, so a recording of it cannot stand in for the real peer."""
+    count = int(time.time() * _SERIALS_A_SECOND) % 2**COUNT_BITS
+    return Seal(
+        LINK_KEY.to_bytes(key), 3 - board_id, board_id, first_serial(FIRST_EPOCH - 1) + count
+    )
 
 
 def _report(far: FarTerminal, status: Status) -> PeerReport:
@@ -87,16 +113,35 @@ def _report(far: FarTerminal, status: Status) -> PeerReport:
 class _Answerer:
     """Times each sync frame by the mark before it, or by this computer's clock if none come."""
 
-    def __init__(self, far: FarTerminal, port: Port) -> None:
-        self._far, self._port = far, port
+    def __init__(self, far: FarTerminal, port: Port, seal: Seal | None) -> None:
+        self._far, self._port, self._seal = far, port, seal
         self._marked_s: float | None = None
+        self._pending = bytearray()
 
-    def __call__(self, body: int) -> None:
-        if (marked_s := decode_mark(body)) is not None:
-            self._marked_s = marked_s
-            return
-        now_s = time.perf_counter() if self._marked_s is None else self._marked_s
-        answer = self._far.answer(body, now_s)
-        if answer is not None:
-            mark = b"" if self._marked_s is None else encode_mark(now_s)
-            self._port.send_sync(mark + encode(answer))
+    def __call__(self, received: bytes) -> None:
+        self._pending += received
+        for piece in take_pieces(self._pending):
+            body = decode(piece)
+            if body is not None and (marked_s := decode_mark(body)) is not None:
+                self._marked_s = marked_s
+                continue
+            now_s = time.perf_counter() if self._marked_s is None else self._marked_s
+            answer = (
+                self._sealed(self._seal, piece, now_s) if self._seal else self._plain(body, now_s)
+            )
+            if answer is not None:
+                mark = b"" if self._marked_s is None else encode_mark(now_s)
+                self._port.send_sync(mark + answer)
+
+    def _plain(self, body: int | None, now_s: float) -> bytes | None:
+        answer = None if body is None else self._far.answer(body, now_s)
+        return None if answer is None else encode(answer)
+
+    def _sealed(self, seal: Seal, piece: bytes, now_s: float) -> bytes | None:
+        """Every sealed frame gets one back, since greetings must go on while there is no data."""
+        if not is_sealed(piece):
+            return None
+        _, frame = seal.open(piece)
+        answer = seal.close(self._plain(decode(frame or b""), now_s) or encode(0))
+        # The host port hears a serial line too, and may take some byte for the start of a request.
+        return answer if isinstance(self._port, UdpPort) else answer + bytes(FRAME_BYTES)

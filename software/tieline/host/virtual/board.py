@@ -32,11 +32,11 @@ _PEER_ADDRESS_LIFE_S = 0.1
 def start_simulation(
     scenario: Scenario, *, threads: bool = True, engine: Engine = "rtl", flash: Path | None = None
 ) -> Simulation:
-    """Terminals with Ethernet, run until they are armed or have had a second to be.
+    """Terminals with Ethernet and authentication, run until they are armed, or for a second.
 
     `flash` is a folder with what their flash held when a `VirtualBoard` last had it.
     """
-    config = dataclasses.replace(default_config(scenario), network=True)
+    config = dataclasses.replace(default_config(scenario), network=True, authentication=True)
     simulation = Simulation(scenario, config=config, threads=threads, record=False, engine=engine)
     if flash:
         FlashFiles(simulation, flash).load()

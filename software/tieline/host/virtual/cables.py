@@ -12,8 +12,9 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from tieline_gateware.wire.frames import FRAME_BYTES, SYNC_FRAME, decode
+from tieline_gateware.wire.frames import SYNC_FRAME, decode
 from tieline_gateware.wire.protocol import HOST_BIT_RATE
+from tieline_gateware.wire.seal import is_sealed, take_pieces
 from tieline_sim.station import Datagram, HostPort, UdpPort
 
 from ..fields import unpack
@@ -38,17 +39,16 @@ class Uart:
         self.send = pins.send
         self._pins = pins
         self._times_s: list[float] = []
-        self._bytes = b""
+        self._bytes = bytearray()
 
     def receive(self) -> list[Datagram]:
         times_s, received = self._pins.receive_timed()
         self._times_s += times_s.tolist()
         self._bytes += received
         pieces = []
-        while len(self._bytes) >= FRAME_BYTES:
-            length = 1 if decode(self._bytes[:FRAME_BYTES]) is None else FRAME_BYTES
-            pieces.append(Datagram(self._times_s[0], self._bytes[:length]))
-            self._times_s, self._bytes = self._times_s[length:], self._bytes[length:]
+        for piece in take_pieces(self._bytes):
+            pieces.append(Datagram(self._times_s[0], piece))
+            del self._times_s[: len(piece)]
         return pieces
 
 
@@ -136,4 +136,4 @@ class WallClockCable(Cable):
 
 def _is_sync_frame(data: bytes) -> bool:
     body = decode(data)
-    return body is not None and unpack(SYNC_FRAME, body)["sender"] != 0
+    return is_sealed(data) if body is None else unpack(SYNC_FRAME, body)["sender"] != 0
