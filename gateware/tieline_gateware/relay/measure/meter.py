@@ -41,7 +41,7 @@ DISTURBANCE_SHARE = 0.06
 DISTURBANCE_BEATS = 8 * BEATS_PER_CYCLE
 
 #: A window is distorted when a sine and an offset leave more than this, and this share.
-DISTORTION_PU = 0.08
+DISTORTION_PU = 0.03
 DISTORTION_SHARE = 0.14
 #: The offset's decay leaves this share of the offset, at an X/R of 5.
 DECAY_SHARE = 0.25

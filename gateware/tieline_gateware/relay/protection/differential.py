@@ -20,7 +20,7 @@ from ...datapath import (
     total,
     where,
 )
-from ...formats import PHASES, SAMPLES_PER_CYCLE
+from ...formats import MILLISECOND, PHASES, SAMPLES_PER_CYCLE
 from ..measure.meter import Meter
 from ..state.history import Entry, History
 from ..state.phasor_word import is_distorted, unpack_phasor
@@ -43,6 +43,7 @@ from .saturation import (
 WHEN_DISTURBED = 2, 1
 WHEN_UNDISTURBED = 4, 2
 AFTER_EXTERNAL_FAULT = 6, 2
+SKEWED = MILLISECOND
 #: A line may ring for this long after it is energised.
 INRUSH_SAMPLES = 12 * SAMPLES_PER_CYCLE
 
@@ -52,6 +53,7 @@ class Differential(State):
 
     evaluated = Word()  # the count of the last window
     elapsed = Word()  # samples from the one before
+    skewed = Flag()  # the ends may be a beat or more apart
     collapsed = Flag()
     operating = Word()  # a set of phases
     picked_up = Word()
@@ -84,7 +86,7 @@ class Differential(State):
 
         with for_each(self.phases) as phase:
             self._measure(phase)
-            judge_onset(phase, self.elapsed)
+            judge_onset(phase, self.elapsed, self.skewed)
             ends = phase.ends[: self._ends]
             with If(status.armed):
                 watch_for_open_ct(phase, ends, self.collapsed, self.elapsed, self.characteristic)
@@ -101,11 +103,18 @@ class Differential(State):
         for phase, own in zip(self.phases, self._meter.phases, strict=True):
             phase.offset = own.offset
         with for_each(self.phases) as phase:
-            judge_distortion(phase, phase.ends[: self._ends], self.characteristic.pickup)
+            judge_distortion(
+                phase, phase.ends[: self._ends], self.characteristic.pickup, self.skewed
+            )
+
+    @routine
+    def beat(self) -> None:
+        self.skewed = status.alignment_bound_us > SKEWED
+        with for_each(self.phases) as phase:
+            follow_load(phase, phase.ends[: self._ends])
 
     def _remember(self, phase: Phase) -> None:
         elapsed = self.elapsed
-        follow_load(phase, phase.ends[: self._ends], elapsed)
         run_secure_mode(phase, elapsed, self._meter.disturbed & status.armed)
         longer = minimum(phase.distorted_samples + elapsed, VERDICT_SAMPLES)
         phase.distorted_samples = where(phase.distorted, longer, -elapsed)

@@ -6,8 +6,9 @@ as they were. A breaker leaves the differential as it was, and a fault raises so
 
 from collections.abc import Sequence
 
-from ...datapath import REAL, Condition, Elif, Else, Expr, If, any_of, let, minimum, total, where
+from ...datapath import Condition, Elif, Else, Expr, If, any_of, minimum, total, where
 from ...formats import SAMPLES_PER_CYCLE
+from ..state.clock import BEATS_PER_CYCLE
 from .characteristic import CHARGING_MARGIN, Characteristic
 from .phase import End, Phase
 
@@ -15,7 +16,7 @@ MIN_LOAD_PU = 0.1
 MAX_LOAD_PU = 2.5
 #: A current is as it was while its square is within this factor of its recent mean.
 STEADY = 1.4
-USUAL_SAMPLES = 2 * SAMPLES_PER_CYCLE
+USUAL_BEATS = 2 * BEATS_PER_CYCLE
 #: By then a current has left the window, or filled it again.
 CONFIRM_SAMPLES = 3 * SAMPLES_PER_CYCLE // 2
 
@@ -41,17 +42,19 @@ def watch_for_open_ct(
         phase.open_samples = 0
 
 
-def follow_load(phase: Phase, ends: Sequence[End], elapsed: Expr) -> None:
-    """Keep the recent means. What an open CT should carry is the differential."""
-    share = let(elapsed / USUAL_SAMPLES, REAL)
+def follow_load(phase: Phase, ends: Sequence[End]) -> None:
+    """Keep the recent means, each beat. What an open CT should carry is the differential."""
+
+    def followed(usual: Expr, now: Expr) -> Expr:
+        return usual + (minimum(now, MAX_LOAD_PU**2) - usual) / USUAL_BEATS
+
     with If(phase.open_samples == 0):
-        phase.usual_operate += (
-            minimum(phase.operate, MAX_LOAD_PU**2) - phase.usual_operate
-        ) * share
-    with If((phase.open_samples == 0) | phase.ct_open):
+        phase.usual_operate = followed(phase.usual_operate, phase.operate)
         for end in ends:
-            carried = where(phase.ct_open & end.is_open, phase.operate, end.squared)
-            end.usual += (minimum(carried, MAX_LOAD_PU**2) - end.usual) * share
+            end.usual = followed(end.usual, end.squared)
+    with Elif(phase.ct_open):
+        for end in ends:
+            end.usual = followed(end.usual, where(end.is_open, phase.operate, end.squared))
 
 
 def _confirm(phase: Phase, ends: Sequence[End], limits: Characteristic) -> None:

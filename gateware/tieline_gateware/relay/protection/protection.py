@@ -88,6 +88,7 @@ class Protection(State):
             k.supervisor.up & (k.peer.unfit | ~k.supervisor.same_settings) for k in links
         )
         status.armed = complete & ~unfit & ~objection
+        self._differential.beat()
 
     @routine
     def respond(self) -> None:

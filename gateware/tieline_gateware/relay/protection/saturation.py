@@ -23,6 +23,8 @@ THROUGH_PU = 0.14
 #: |ΔΣI|² over Σ|ΔI|² is 2 for a fault fed from both ends, 1 from one, and 0 beyond the line. Within
 #: a slow frame a CT may saturate, and so bring it to 1.
 INTERNAL_RATIO, SLOW_INTERNAL_RATIO, EXTERNAL_RATIO = 0.45, 1.5, 0.1
+#: Skewed ends see an onset up to so long apart. Under this ratio the later one opposes the first.
+SKEW_SAMPLES, OPPOSED_RATIO = SAMPLES_PER_CYCLE // 4, 0.8
 #: A differential is little if operate is under this share of restraint.
 LITTLE_SHARE = 0.125
 VERDICT_SAMPLES = 3 * SAMPLES_PER_CYCLE
@@ -46,7 +48,7 @@ SUBSIDENCE_SHARE = 0.1
 SUBSIDENCE_SAMPLES = 2 * SAMPLES_PER_CYCLE
 
 
-def judge_onset(phase: Phase, elapsed: Expr) -> None:
+def judge_onset(phase: Phase, elapsed: Expr, skewed: Condition) -> None:
     """Find from its first frames whether a disturbance is on the line or beyond it."""
     phase.internal_samples = maximum(phase.internal_samples - elapsed, 0)
     phase.external_samples = maximum(phase.external_samples - elapsed, 0)
@@ -56,7 +58,8 @@ def judge_onset(phase: Phase, elapsed: Expr) -> None:
     looks_external = (phase.change > 2 * THROUGH_PU**2) & (
         phase.differential_change < phase.change * EXTERNAL_RATIO
     )
-    with If(looks_external & ((phase.internal_samples == 0) | _has_little_differential(phase))):
+    little = phase.operate < phase.restraint * LITTLE_SHARE
+    with If(looks_external & ((phase.internal_samples == 0) | little)):
         phase.internal_samples = 0
         phase.external_samples = VERDICT_SAMPLES
 
@@ -67,18 +70,25 @@ def judge_onset(phase: Phase, elapsed: Expr) -> None:
     with If(phase.change <= phase.largest * ONSET_SHARE**2 + ONSET_PU**2):
         phase.quiet_samples = minimum(phase.quiet_samples + elapsed, SAMPLES_PER_CYCLE)
     with Else():
-        with If(phase.differential_change > phase.change * least):
+        opposed = phase.differential_change < phase.change * OPPOSED_RATIO
+        with If(skewed & opposed & (phase.internal_samples > VERDICT_SAMPLES - SKEW_SAMPLES)):
+            phase.internal_samples = 0
+        with Elif(phase.differential_change > phase.change * least):
             phase.onset = phase.quiet_samples == SAMPLES_PER_CYCLE
             with If(((follows_onset != 0) | (phase.onset & ~fast)) & (phase.external_samples == 0)):
                 phase.internal_samples = VERDICT_SAMPLES
         phase.quiet_samples = 0
 
 
-def judge_distortion(phase: Phase, ends: Sequence[End], pickup: Expr) -> None:
-    """A saturated CT never reads high. So if it read more than the others, it feeds a fault."""
+def judge_distortion(phase: Phase, ends: Sequence[End], pickup: Expr, skewed: Condition) -> None:
+    """A saturated CT never reads high. So if it read more than the others, it feeds a fault.
+
+    Skew also makes one end read more, at an onset. Then the others must carry no more than load.
+    """
     distorted = let(total(let(is_distorted(end.packed)) for end in ends))
     samples = phase.distorted_samples
     lasting = (samples >= STEP_SAMPLES) & (samples < VERDICT_SAMPLES)
+    heavy = phase.largest > MAX_LOAD_PU**2
     phase.infeed_saturated = False
     for end in ends:
         with If(~phase.distorted):
@@ -87,13 +97,13 @@ def judge_distortion(phase: Phase, ends: Sequence[End], pickup: Expr) -> None:
             with If(end.squared > (phase.differential - end.current).squared() * SATURATED_SHARE):
                 end.was_larger = True
         with If(end.was_larger & is_distorted(end.packed) & (distorted == 1) & lasting):
-            phase.infeed_saturated = phase.external_samples == 0
+            phase.infeed_saturated = (phase.external_samples == 0) & ~(skewed & heavy)
 
 
 def run_secure_mode(phase: Phase, elapsed: Expr, disturbed: Condition) -> None:
     """It renews an external verdict for as long as the current stays heavy."""
     phase.secure_samples = maximum(phase.secure_samples - elapsed, 0)
-    with If((abs(phase.offset) < OFFSET_PU) | ~_has_little_differential(phase)):
+    with If((abs(phase.offset) < OFFSET_PU) | (phase.operate > phase.restraint)):
         phase.offset_samples = 0
     with Elif(phase.offset_samples < STEP_SAMPLES):
         phase.offset_samples += elapsed
@@ -140,7 +150,3 @@ def note_saturation(phase: Phase) -> None:
 
 def _eased_restraint(phase: Phase, pickup: Expr) -> Expr:
     return maximum(phase.restraint * LITTLE_SHARE, pickup)
-
-
-def _has_little_differential(phase: Phase) -> Condition:
-    return phase.operate < phase.restraint * LITTLE_SHARE

@@ -6,6 +6,7 @@ from ...datapath import (
     REAL,
     Array,
     Condition,
+    Elif,
     Else,
     Expr,
     If,
@@ -41,8 +42,9 @@ RUN_DOWN = 1 / 4
 NEGATIVE_SLOPE = 0.5
 #: A balanced change shows as negative sequence until it has filled the window.
 NEGATIVE_SAMPLES = 5 * SAMPLES_PER_CYCLE // 4
-#: A phase is faulted if its |ΣI|² is this share of the worst phase's.
-FAULTED_SHARE = 0.5
+#: A phase is faulted if its |ΣI|² is the first share of the worst phase's. Some phase must be under
+#: the second, or misalignment may be what sets them apart.
+FAULTED_SHARE, HEALTHY_SHARE = 0.5, 0.25
 
 
 class Unbalance(State):
@@ -56,6 +58,7 @@ class Unbalance(State):
     """
 
     ground_ticks = Word()
+    timed_phase = Word()
     negative_samples = Word()
     worst = Word(REAL)  # of the phases' |ΣI|²
     errors = Word(REAL)  # the restraint that both elements have
@@ -98,20 +101,24 @@ class Unbalance(State):
         for index, current in enumerate(self._currents):
             ia, ib, ic = (phase.ends[index].current for phase in self._phases)
             current.value = ia + ib + ic
-        pickup_pu = let(settings.ground_pickup_pu)
+        charging_pu = let(0, REAL)
         with If(self._pole_may_be_open):
-            pickup_pu.set(maximum(pickup_pu, self._characteristic.charging_pu * CHARGING_MARGIN))
+            charging_pu.set(self._characteristic.charging_pu * CHARGING_MARGIN)
+        pickup_pu = maximum(settings.ground_pickup_pu, charging_pu)
 
         ticks = let((self._clock.period / SAMPLES_PER_CYCLE).converted(0) * elapsed)
-        with If(self._excess(pickup_pu.squared()) > 0):
+        with If(self._excess(pickup_pu.squared(), charging_pu) > 0):
             a, b, c = self._phases
             self.picked_up = where(
                 a.operate == self.worst, a.bit, where(b.operate == self.worst, b.bit, c.bit)
             )
-            with If(self.ground_ticks >= settings.ground_delay_ms):
-                self.tripping, self.element = self.picked_up, Element.GROUND
-            with Else():
+            with If(self.ground_ticks < settings.ground_delay_ms):
                 self.ground_ticks += ticks
+                self.timed_phase = self.picked_up
+            with Elif(self.picked_up == self.timed_phase):
+                self.tripping, self.element = self.picked_up, Element.GROUND
+            with Else():  # as when the fault's phase has been opened
+                self.ground_ticks = 0
         with Else():
             self.ground_ticks = maximum(self.ground_ticks - (ticks * RUN_DOWN).converted(0), 0)
 
@@ -131,13 +138,14 @@ class Unbalance(State):
     def _negative_sequence(self, elapsed: Expr) -> None:
         pickup, samples = self._characteristic.pickup, let(self.negative_samples)
         self.negative_samples = 0
-        with If(self.worst < pickup):
+        best = minimum(*(phase.operate for phase in self._phases))
+        with If((self.worst < pickup) | (best > self.worst * HEALTHY_SHARE)):
             leave()
         for index, current in enumerate(self._currents):
             self._sequences.of([phase.ends[index].current for phase in self._phases])
             current.value = self._sequences.negative * 3
         own = total((current.value * NEGATIVE_SLOPE).squared() for current in self._currents)
-        with If(self._excess(own + pickup + pickup) > 0):
+        with If(self._excess(own + pickup + pickup, let(0, REAL)) > 0):
             self.negative_samples = minimum(samples + elapsed, NEGATIVE_SAMPLES)
             faulted, least = let(0), let(maximum(self.worst * FAULTED_SHARE, pickup))
             for phase in self._phases:
@@ -149,10 +157,14 @@ class Unbalance(State):
                 self.tripping, self.element = faulted, Element.NEGATIVE_SEQUENCE
 
     @routine
-    def _excess(self, restraint: Expr) -> Expr:
-        """By how much the square of the currents' sum exceeds all that restrains it."""
+    def _excess(self, restraint: Expr, standing_pu: Expr) -> Expr:
+        """By how much the square of the currents' sum exceeds all that restrains it.
+
+        The leakage may be in phase with a current that is known to stand in the sum.
+        """
         first, *others = currents = [current.value for current in self._currents]
         excess = let(sum(others, first).kept().squared() - restraint - self.errors)
         with If(excess > 0):
-            excess.set(excess - self._leakage(currents).squared())
+            leakage = self._leakage(currents)
+            excess.set(excess - leakage * (leakage + standing_pu + standing_pu))
         return excess
