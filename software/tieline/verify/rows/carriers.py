@@ -43,8 +43,10 @@ def _locks() -> Iterator[Case]:
         after_lock_s=0.3,
     )
     for slots in range(1, MAX_SLOTS + 1):
+        # With one slot, the multiplexers' own asymmetry can be more than the target allows.
+        row = "lock-c37.94" if slots > 1 else "lock-c37.94-one-slot"
         yield Case(
-            f"carriers/lock-c37.94/{slots}-slots",
+            f"carriers/{row}/{slots}-slots",
             scenario(1.5, links=[_LINKS["c37.94"] | {"slots": slots}], load_pu=0, seed=slots),
             [checks.lock_time(1), checks.settled_sync(5, 0), _NO_TRIP],
             after_lock_s=0.1,

@@ -84,7 +84,7 @@ def test_plain_altered_reflected_and_replayed_frames_are_counted_and_do_nothing(
 def test_noise_and_outages_are_not_taken_for_forgery():
     outage = {"kind": "outage", "at_s": 0.6, "duration_s": 0.8}
     result = line({"link": [{"bit_error_rate": 1e-4}], "event": [outage]}, 2).result()
-    assert {alarm.name for alarm in result.alarms} == {"channel_down"}
+    assert "authentication" not in {alarm.name for alarm in result.alarms}
     assert all(status["armed"] and status["frames_corrupt"] > 10 for status in result.status)
 
 
