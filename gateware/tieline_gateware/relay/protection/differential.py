@@ -56,6 +56,7 @@ class Differential(State):
     skewed = Flag()  # the ends may be a beat or more apart
     collapsed = Flag()
     operating = Word()  # a set of phases
+    beyond_doubt = Word()  # those of them that no misalignment within a beat could have caused
     picked_up = Word()
     unbalance_blocked = Flag()  # until those elements have seen it
     ct_open = Flag()
@@ -76,7 +77,7 @@ class Differential(State):
         history = self._history
         self.elapsed = minimum(abs(history.matched - self.evaluated), SAMPLES_PER_CYCLE)
         self.evaluated = history.matched
-        self.operating = self.picked_up = 0
+        self.operating = self.beyond_doubt = self.picked_up = 0
         self.collapsed = self.ct_open = False
         self._gather(0, history.own[history.matched])
         self._gather(1, history.peers[0][history.matched])
@@ -177,3 +178,5 @@ class Differential(State):
         phase.operations = minimum(operations + 1, max(AFTER_EXTERNAL_FAULT))
         with If(phase.operations >= needed):
             self.operating |= phase.bit
+            with If(phase.infeed_saturated & ~self.skewed):
+                self.beyond_doubt |= phase.bit
