@@ -33,6 +33,13 @@ def test_the_pickup_clears_the_charging_current(terminal, left, margin):
     assert 0 <= Characteristic.of(applied).threshold_pu() - margin * CABLE_PU < 0.02
 
 
+def test_each_end_is_scaled_to_the_base_and_the_choice_of_poles_is_kept():
+    scenario = line({"ct": {"primary_amps": 600}}, {}, settings={"trip_poles": "single"})
+    applied = suggest(scenario).applied_to(scenario)
+    assert [applied.settings_of(number)["ct_scale"] for number in (1, 2)] == [0.5, 1]
+    assert applied.setting("trip_poles") == "single"
+
+
 def test_a_short_line_keeps_the_default_pickups():
     found = suggest(line(circuit={"length_km": 10}))
     assert (found.settings()["pickup_pu"], found.settings()["ground_pickup_pu"]) == (0.2, 0.1)

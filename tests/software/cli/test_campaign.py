@@ -14,14 +14,6 @@ from tieline.verify.bulk.trials import differences, run_fast
 from tieline_sim.scenario import load_scenario
 from tieline_sim.simulation import simulate
 
-#: The targets that the protection does not meet on these cases, and the most that each may measure.
-SHORTFALLS = {
-    "false alarm": 35,
-    "clear fault not tripped": 2,
-    "clear faults over 1.5 cycles at 1 Mbit/s": 5,
-    "clear faults over 2.5 cycles at 64 kbit/s": 5,
-}
-
 NO_RERUNS = ["--reruns", "0"]
 
 
@@ -44,13 +36,7 @@ def test_a_few_hundred_cases(campaign, tmp_path):
     assert status == (summary["failed"] > 0)
     checks = [check for check in summary["checks"] if "speed" not in check["name"]]
     assert len(checks) == 9 and min(check["cases"] for check in checks) > 15
-    measured = {check["name"].partition(": ")[2]: check for check in checks}
-    over = {
-        n: c["measured"]
-        for n, c in measured.items()
-        if c["measured"] > SHORTFALLS.get(n, c["limit"])
-    }
-    assert over == {}
+    assert [check for check in checks if not check["ok"]] == []
 
     page = (tmp_path / "verify.html").read_text(encoding="utf-8")
     for words in ("Trip times of clear faults", "resistance that is covered", "the fast engine"):
