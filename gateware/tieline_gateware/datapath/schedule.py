@@ -16,6 +16,7 @@ from .program import (
     Port,
     Program,
     Routine,
+    Step,
     Temporary,
     steps_of,
 )
@@ -59,6 +60,9 @@ class Schedule:
         self._place(program.setup_routine)
         steps, places = allocated({routine: self._steps[routine] for routine in self._placed})
         self._steps |= steps
+        # The set-up writes every place, so that a flipped bit cannot outlast a restart.
+        occupants = {place: temporary for temporary, place in places.items()}
+        self._steps[program.setup_routine][:0] = [Step(Op.STORE, t) for t in occupants.values()]
 
         operands = [step.operand for code in steps.values() for step in steps_of(code)]
         self.constants = list(dict.fromkeys(m.word for m in operands if isinstance(m, Constant)))

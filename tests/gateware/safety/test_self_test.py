@@ -56,6 +56,16 @@ def test_a_bit_in_ram_trips_nothing_and_the_terminal_comes_back_as_it_was(engine
 
 
 @ENGINES
+def test_no_flipped_temporary_outlasts_the_restart(engine):
+    schedule = Terminal().datapath.schedule
+    places = range(1, len(schedule.table) - len(schedule.constants))
+    simulation, result = after_flips(engine, 0.7, *((Memory.TABLE, k, 4) for k in places))
+    assert "self_test" in alarms(result, 2) and not result.trips
+    assert len([spell for spell in result.unarmed if spell.terminal == 2]) == 1
+    assert all(terminal.pins.armed and terminal.healthy for terminal in simulation.terminals)
+
+
+@ENGINES
 @pytest.mark.parametrize(
     "flip", [(Memory.STEPS, 5, 3), (Memory.TABLE, 200, 31)], ids=["step", "constant"]
 )
