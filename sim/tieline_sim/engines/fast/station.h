@@ -343,6 +343,10 @@ private:
     bool corrupt_count(int box) { return give(receiver(box).corrupt_count(core.clock)); }
     bool rx(int box) { return await(logic.receivers[box].word_at()) && give(logic.receivers[box].take(core.clock)); }
 
+    void run_frames() {
+        for (int box = 0; box < MAILBOXES; box++) transmit(box, core.clock), receiver(box);
+    }
+
     // Puts out the bytes that have started by this clock.
     void transmit(int box, int64_t clock) {
         FrameSender& sender = logic.senders[box];

@@ -133,12 +133,15 @@ def _entry(schedule: Schedule, number: int) -> str:
     return f"core.temporaries[{number}]" if number else "a"
 
 
+#: Logic that runs late must first catch up, by the value that it had before this clock's edge.
+_CATCH_UP = {"period": "run_sampling(core.clock + 1), ", "mode": "run_frames(), "}
+
+
 def _use(port: Port) -> str:
     """An output wire is a field of `Outputs`. Any other port is a function of `Station`."""
     if port.is_input or port.wait is not None:
         if mailbox := re.fullmatch(r"((?:link|host)\d)_(\w+)", port.name):
             return f"{mailbox[2]}({mailbox[1].upper()})"
         return f"{port.name}{'_port' * (port.name in ('adc', 'unlock'))}()"
-    # The NCO takes the period that was there before this clock's edge.
-    before = "run_sampling(core.clock + 1), " * (port.name == "period")
+    before = _CATCH_UP.get(port.name, "")
     return f"({before}logic.out.{port.name} = core.a & {2**port.width - 1}u, on_outputs(), true)"
