@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..case import Case
 from . import (
+    carriers,
     channel,
     clock,
     endurance,
@@ -71,6 +72,7 @@ def find_cases(
     cases = [
         *clock.cases(),
         *channel.cases(),
+        *carriers.cases(),
         *trip.cases(),
         *sweeps.cases(sweep_cases, wanted),
         *shunt.cases(),
