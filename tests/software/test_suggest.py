@@ -111,3 +111,10 @@ def test_any_line_gets_a_file_that_a_board_accepts(km, nf, mvar, breaker_ms, err
     assert tomllib.loads(found.toml(ends)) == {"settings": found.settings(ends)}
     assert found.applied_to(scenario).settings_of(ends) == found.settings(ends)
     assert all(advice.reason for advice in found.advice(ends))
+
+
+def test_the_settings_name_each_route_s_carrier():
+    scenario = line(link=[{"carrier": "c37.94", "slots": 4}, {"carrier": "synchronous"}])
+    own = {name: value for name, value, _ in suggest(scenario).own[0]}
+    assert own.items() >= {"carrier": "c37.94", "slots": 4, "spare_route": True}.items()
+    assert own["second_carrier"] == "synchronous"

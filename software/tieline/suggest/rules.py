@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from tieline_gateware.wire.link_settings import LINK_PREFIXES
 from tieline_gateware.wire.registers import SETTINGS
-from tieline_sim.scenario import DERIVED_SETTINGS
 
 from ..characteristic import Characteristic
 from .study import Study
@@ -47,13 +47,15 @@ def shared_advice(study: Study) -> Iterator[Advice]:
 def own_advice(study: Study, number: int) -> Iterator[Advice]:
     """What belongs to one end."""
     scenario = study.scenario
-    links = [
-        (scenario.link(number, peer).bit_rate, f"Of the link to terminal {peer}.")
-        for peer in scenario.peers(number)
-    ]
-    facts = [(number, "This end."), (len(scenario.terminals), "Ends of the line."), *links]
-    for name, (value, reason) in zip(DERIVED_SETTINGS, facts, strict=False):
-        yield Advice(name, value, reason)
+    yield Advice("terminal_id", number, "This end.")
+    yield Advice("terminals", len(scenario.terminals), "Ends of the line.")
+    for prefix, (peer, spare) in zip(LINK_PREFIXES, scenario.ports(number), strict=False):
+        link = scenario.link(number, peer, spare)
+        reason = f"Of the {'spare route' if spare else 'link'} to terminal {peer}."
+        for name in ("bit_rate", *link.changed(["carrier", "slots"])):
+            yield Advice(prefix + name, getattr(link, name), reason)
+    if scenario.has_spare:
+        yield Advice("spare_route", True, "Both links lead to the same peer.")
     rating, base = study.primary_amps(study.cts[number - 1]), study.data.base_amps
     reason = f"This end's {rating:g} A CTs, over the line's base of {base:g} A."
     yield _within("ct_scale", round(rating / base, 4), reason)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, NamedTuple
 
+from tieline_gateware.wire.bits import MAX_SLOTS
 from tieline_gateware.wire.frames import FAST_BIT_RATE, SLOW_BIT_RATE
 from tieline_sim.scenario import parse_scenario
 from tieline_sim.scenario.model import Ct, Link
@@ -38,6 +39,8 @@ _LEVELS = (
     _Level(400.0, (1500.0, 2000.0, 3000.0), 400.0, 0.025, 0.35),
     _Level(500.0, (2000.0, 3000.0), 400.0, 0.018, 0.33),
 )
+#: From so many slots on, C37.94 carries every frame that a UART at 1 Mbit/s does.
+_FAST_SLOTS = 7
 _CLASSES_VOLTS = (100.0, 200.0, 400.0, 800.0)
 #: Most lines trip the faulted poles, since that shows up any trip of a healthy phase.
 _TRIP_POLES = ("faulted",) * 6 + ("single", "three")
@@ -110,6 +113,10 @@ def draw_system(dice: Dice) -> System:
     study = Study(parse_scenario(tables))
     for number, terminal in enumerate(terminals, 1):
         terminal["ct"] = _ct(dice, study, number)
+    # A stream of bits cannot jitter by the frame.
+    if links[0].get("jitter_us") == 0 and dice.chance(0.7):
+        carrier = _multiplexed(dice, links[0]["bit_rate"])
+        tables["link"] = [link | carrier for link in links]
 
     routes = [{"at_s": 0.0} | spare_route] if spare_route else []
     scenario = parse_scenario(tables | {"event": routes})
@@ -232,6 +239,17 @@ def _channel(dice: Dice, km: float, count: int) -> tuple[list[Table], Table | No
     if dice.chance(0.6):
         route["at_s"] = rounded(ready_s(Link.model_validate(links[0])) - dice.between(0.15, 0.5))
     return links, route
+
+
+def _multiplexed(dice: Dice, bit_rate: int) -> Table:
+    """A carrier that is held to the limits of a UART at this rate."""
+    network = {"network_ppm": dice.within(100)}
+    if bit_rate == SLOW_BIT_RATE and dice.chance(0.5):
+        return network | {"carrier": "synchronous"}
+    slots = (
+        range(1, _FAST_SLOTS) if bit_rate == SLOW_BIT_RATE else range(_FAST_SLOTS, MAX_SLOTS + 1)
+    )
+    return network | {"carrier": "c37.94", "slots": dice.one_of(slots)}
 
 
 def _base_ohms(circuit: Table) -> float:

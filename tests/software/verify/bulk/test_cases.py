@@ -31,6 +31,7 @@ def test_the_circuits_cover_their_ranges():
     assert {(t.vt, bool(t.source.limit_pu)) for t in ends} == {(0, 0), (0, 1), (1, 0), (1, 1)}
     kinds = {(len(s.terminals), s.links[0].bit_rate, s.setting("nominal_hz")) for s in SCENARIOS}
     assert len(kinds) == 8
+    assert {s.links[0].carrier for s in SCENARIOS} == {"uart", "synchronous", "c37.94"}
     events = {event.kind for scenario in SCENARIOS for event in scenario.events}
     assert events == {"fault", "breaker", "swing", "route"}
 
