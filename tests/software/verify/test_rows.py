@@ -16,6 +16,8 @@ from tieline.verify.verdicts import judge
 
 CASES = find_cases(sweep_cases=QUICK_SWEEP_CASES)
 ON_THE_RTL = ("clock/lock", "channel/slow-link", "trip/time-1M-20x", "endurance/upset-program")
+#: Rows that miss their target, as docs/figures.md says.
+SHORT = {"carriers/lock-c37.94-one-slot": "no stamp can see the multiplexers' own asymmetry"}
 
 
 def sample():
@@ -31,7 +33,8 @@ def sample():
             chosen = [replace(chosen[0], subject=soak(60))]
         if row not in ON_THE_RTL:
             chosen = [replace(case, engine="fast") for case in chosen]
-        yield pytest.param(chosen, id=row)
+        marks = [pytest.mark.xfail(reason=SHORT[row], strict=True)] if row in SHORT else []
+        yield pytest.param(chosen, id=row, marks=marks)
 
 
 @pytest.mark.parametrize("cases", list(sample()))
