@@ -1,6 +1,6 @@
 """Keeping the two ends of a link to one asymmetry."""
 
-from ...datapath import Flag, If, State, Word, let, maximum, minimum, routine, where
+from ...datapath import Flag, If, State, Word, clamp, let, maximum, minimum, routine, where
 from ...formats import MICROSECOND
 from ...wire.frames import Rank
 from ...wire.registers import Source
@@ -25,6 +25,7 @@ class Agreement(State):
     peer_asymmetry = Word()  # as it was a cycle ago
     peer_moved = Flag()
     disputed_cycles = Word()
+    was_relearning = Flag()
 
     def __init__(self, clock: SampleClock, link: Link) -> None:
         self._clock, self._link = clock, link
@@ -58,3 +59,18 @@ class Agreement(State):
         outranked = (junior != 0) & (self.disputed_cycles == NEWS_CYCLES)
         with If(told | (newcomer & ~link.alignment.verified) | outranked):
             link.shift(difference / 2)
+        self._keep_causal()
+
+    def _keep_causal(self) -> None:
+        """No frame arrives before it is sent, so no asymmetry exceeds the round trip.
+
+        A switch to a shorter route can show that clocks which it kept together were never aligned.
+        Left so, one end would hear of windows that it has yet to take, and never join again.
+        """
+        link, status = self._link, self._link.status
+        with If((self.was_relearning | ~link.joined) & ~link.stamps.relearning):
+            most = let(abs(status.round_trip_ms))
+            excess = let(status.asymmetry_ms - clamp(status.asymmetry_ms, -most, most))
+            with If(abs(excess) > SAME_ASYMMETRY):
+                link.shift(excess / 2)
+        self.was_relearning = link.stamps.relearning
