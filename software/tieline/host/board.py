@@ -131,10 +131,11 @@ class Board:
     def write_settings(self, changes: Mapping[str, Any]) -> None:
         """Apply all of these settings or none of them. The others keep their values."""
         SETTINGS.encode(changes)
-        before = self.settings()
+        before, defaults = self.settings(), SETTINGS.encode({})
         for name, value in changes.items():
-            if SETTINGS.index_of(name) >= self._settings_size and value != SETTINGS[name].default:
-                raise BadInput(f"{self.port} has no {name}; build and load the board again")
+            unheld = slice(self._settings_size, None)
+            if SETTINGS.encode({name: value})[unheld] != defaults[unheld]:
+                raise BadInput(f"{self.port} cannot take that {name}; build and load it again")
         after = before | dict(changes)
         if (
             isinstance(self.connection.port, UdpPort)

@@ -11,6 +11,7 @@ from tieline.host import Board, Identity, Injection, Status
 from tieline.host.connection import Refused
 from tieline_gateware.errors import BadInput
 from tieline_gateware.wire.protocol import HOST_TIMEOUT_S
+from tieline_gateware.wire.registers import SETTINGS
 from tieline_sim.scenario import parse_scenario
 
 
@@ -141,3 +142,11 @@ def test_bad_injection_is_refused_before_the_port_is_opened(
 ):
     outcome = tieline("inject", "--port", tmp_path / "none", option, value)
     assert outcome.status == 2 and cause in outcome.err
+
+
+@pytest.mark.parametrize("change", [{"ct_open_action": "restrain"}, {"ct_scale": 2.0}])
+def test_a_board_of_the_first_release_is_not_given_what_it_cannot_hold(serve, change):
+    with Board(serve().ports[0]) as board:
+        board._settings_size = SETTINGS.size
+        with pytest.raises(BadInput, match=f"cannot take that {next(iter(change))}"):
+            board.write_settings(change)
