@@ -60,7 +60,9 @@ def opening(scenario: Scenario) -> Scenario | None:
     duration_s, line = steps * _SNAPSHOT_STEP_S, scenario.line
     if line.energised_s > duration_s:
         line = line.model_copy(update={"energised_s": MAX_DURATION_S})
-    terminals = tuple(terminal.model_copy(update={"ct": None}) for terminal in scenario.terminals)
+    # On the ideal line a CT is ideal until the first fault. In a circuit it has a ratio and errors.
+    ideal = {} if scenario.circuit else {"ct": None}
+    terminals = tuple(terminal.model_copy(update=ideal) for terminal in scenario.terminals)
     changes = {"duration_s": duration_s, "line": line, "terminals": terminals, "events": ()}
     return scenario.model_copy(update=changes)
 

@@ -1,11 +1,9 @@
 """What a real line does to the relay: switching, open poles, arcs, and CTs that hold DC."""
 
 from collections.abc import Iterator
-from functools import partial
 from itertools import product
 
 from tieline_sim.scenario import Scenario, parse_scenario
-from tieline_sim.simulation import simulate
 
 from .. import checks
 from ..case import Case
@@ -130,6 +128,6 @@ def _current_transformers(rate: str) -> Iterator[Case]:
         subject = _scenario(rate, 0.4, outside, inside, line=_SHORT_LINE, terminals=({}, far))
         yield Case(
             f"trip/unequal-cts/{scale:g}-{rate}",
-            partial(simulate, subject),  # from power-up, because a snapshot has no CTs
+            subject,
             [checks.time_to_trip(40, "a", LINE_EVENT_S + 0.3), checks.other_alarms(0)],
         )
