@@ -46,7 +46,8 @@ def build(
                     (folder / made).replace(out / f"{board.name}-{kept}")
         fit = check_fit(board, json.loads((folder / "report.json").read_bytes()))
         suffix = board.family.bitstream_suffix
-        usage = json.loads((folder / USAGE_FILE).read_bytes())
+        noted = folder / USAGE_FILE  # by a design that has a datapath
+        usage = json.loads(noted.read_bytes()) if noted.exists() else {}
         packed, program = folder / f"top{suffix}", folder / PROGRAM_FILE
         if program.exists():
             padded = packed.read_bytes().ljust(PROGRAM_ADDRESS, b"\xff")
