@@ -35,7 +35,7 @@ def answers(bench):
     bench.ask(Command.COMMIT, data=[sum(NEW_WORDS) % 2**32])
     told.new = bench.ask(Command.READ, SETTINGS.address + DATA_WORDS)
     bench.ask(Command.INJECT, data=INJECTION.encode({"ia_pu": 2, "ib_pu": 2, "ic_pu": 2}))
-    bench.run(20)  # until the window holds nothing but the injection
+    bench.run(110)  # until the clock, which the noise has misled, follows the injection
     told.status = bench.read(STATUS)
     return told
 

@@ -53,7 +53,7 @@ def ask(node, command, address=0, data=(), board=BOARD):
 
 
 def read(node, block, board=BOARD):
-    addresses = range(block.address, block.address + len(block), DATA_WORDS)
+    addresses = [at for start, size in block.spans for at in range(start, start + size, DATA_WORDS)]
     replies = [ask(node, Command.READ, address, board=board) for address in addresses]
     return block.decode([word for reply in replies for word in reply.data])
 
