@@ -145,8 +145,8 @@ def _traits(result: Result) -> Iterator[str]:
     traits = {
         "3 ends": len(terminals) == 3,
         "64k": scenario.link(1, 2).bit_rate == SLOW_BIT_RATE,
-        "synchronous": links[0].carrier == "synchronous",
-        "C37.94": links[0].carrier == "c37.94",
+        "synchronous": scenario.link(1, 2).carrier == "synchronous",
+        "C37.94": scenario.link(1, 2).carrier == "c37.94",
         "asymmetry": any(abs(link.delay_ms[0] - link.delay_ms[1]) > 0.5 for link in links),
         "route": any(event.kind == "route" for event in scenario.events),
         "no VT": not terminals[0].vt,
