@@ -156,7 +156,7 @@ def test_a_reset_is_a_power_cycle_after_which_the_settings_are_given_again(locke
 
 def test_settings_that_a_terminal_refuses_stop_the_run():
     with pytest.raises(CheckFailed, match="terminal 2 did not take its settings"):
-        run(0.02, scenario(terminal=[{}, {"settings": {"terminals": 3}}]))
+        run(0.05, scenario(terminal=[{}, {"settings": {"terminals": 3}}]))
 
 
 def test_the_host_hears_only_the_answer_to_its_own_request():

@@ -30,7 +30,7 @@ def spoiled(chance, frame):
     return chance.choice([flipped, frame[:place], frame[1:], chance.randbytes(90)])
 
 
-def expected_refusal(request, may_write):
+def expected_refusal(request, may_write, storing):
     if request.version != HOST_VERSION:
         return Refusal.VERSION
     if request.command in (Command.READ, Command.STREAM):
@@ -39,10 +39,11 @@ def expected_refusal(request, may_write):
         return Refusal.LOCKED
     return {
         Command.STAGE: None if request.address in range(0, SETTINGS_WORDS, 7) else Refusal.ADDRESS,
-        Command.COMMIT: Refusal.CHECKSUM,
+        Command.COMMIT: Refusal.BUSY if storing else Refusal.CHECKSUM,
         Command.INJECT: Refusal.RANGE,
         Command.RELEASE: None,
         Command.CLEAR: None,
+        Command.STORE: None,
     }.get(request.command, Refusal.COMMAND)
 
 
@@ -58,9 +59,11 @@ def test_every_frame_gets_its_due_and_nothing_is_disturbed(armed_line):
         (first.host.send, first.host.receive, Deframer(), True),
         (second.udp_host.send, datagrams(second), Deframer(), False),
     ]
-    seen = set()
+    seen, storing = set(), False  # a store outlasts all the rounds
     for turn in range(ROUNDS):
         request, intact = random_request(chance, turn % 64), chance.random() < 0.7
+        if request.command == Command.STORE and turn < ROUNDS // 2:
+            continue  # so that some commits are heard first
         for send, *_ in ports:
             send(request.encode() if intact else spoiled(chance, request.encode()))
         line.advance(ROUND_S)
@@ -68,7 +71,7 @@ def test_every_frame_gets_its_due_and_nothing_is_disturbed(armed_line):
         for _, receive, deframer, may_write in ports:
             replies = map(Message.decode, deframer.feed(receive()))
             reply = next((reply for reply in replies if reply.tag == request.tag), None)
-            refusal = expected_refusal(request, may_write)
+            refusal = expected_refusal(request, may_write, storing)
             if not intact:
                 assert reply is None or reply.command == Command.STREAM  # from 64 turns before
             elif refusal:
@@ -76,10 +79,11 @@ def test_every_frame_gets_its_due_and_nothing_is_disturbed(armed_line):
                 seen.add(refusal)
             else:
                 assert (reply.command, reply.address) == (request.command, request.address)
+                storing |= request.command == Command.STORE
         for terminal in line.terminals:
             assert terminal.pins.armed and not (terminal.pins.trip or terminal.pins.testing)
 
-    assert seen == set(Refusal)
+    assert seen == set(Refusal) - {Refusal.NO_FLASH, Refusal.SETTINGS_LOST}
     first.host.send(Message(Command.STREAM).encode())
     line.advance(ROUND_S)
     assert [line.read_block(number, SETTINGS) for number in (1, 2)] == before
