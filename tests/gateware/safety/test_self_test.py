@@ -7,7 +7,7 @@ import pytest
 
 from tieline_gateware.datapath.bundles import Flow
 from tieline_gateware.datapath.program import Op
-from tieline_gateware.relay.state.memory_map import SPARE_COPY
+from tieline_gateware.relay.state.memory_map import LASTING, SPARE_COPY
 from tieline_gateware.terminal import Terminal
 from tieline_gateware.wire.registers import SETTINGS, STATUS
 from tieline_sim.scenario import parse_scenario
@@ -17,6 +17,7 @@ from tieline_sim.station import Memory
 pytestmark = pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 
 ARMED_S = 0.5
+LOST_BITS = LASTING.address + 1
 OWN = {"pickup_pu": 0.25, "shunt_allowance_pu": 0.1}
 ENGINES = pytest.mark.parametrize("engine", ["rtl", "fast"])
 
@@ -44,8 +45,8 @@ def alarms(result, number):
 @ENGINES
 @pytest.mark.parametrize(
     "address",
-    [STATUS.address_of("tripping"), SETTINGS.address_of("pickup_pu"), SPARE_COPY + 10],
-    ids=["trip", "setting", "spare"],
+    [STATUS.address_of("tripping"), SETTINGS.address_of("pickup_pu"), SPARE_COPY + 10, LOST_BITS],
+    ids=["trip", "setting", "spare", "settings_lost"],
 )
 def test_a_bit_in_ram_trips_nothing_and_the_terminal_comes_back_as_it_was(engine, address):
     simulation, result = after_flips(engine, 0.7, (Memory.RAM, address, 0))

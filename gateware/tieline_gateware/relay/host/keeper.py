@@ -132,7 +132,7 @@ class Keeper(State):
             leave_if(LASTING.first_copy_counts)
             leave_if(self._read_copy(let(COPIES[1])) != 0)
             # The second copy is blank until the first has been whole.
-            LASTING.settings_lost = self._header != _BLANK
+            LASTING.lost_bits = where(self._header != _BLANK, -1, 0)
         self._renew_spare()
 
     def restore(self) -> None:
@@ -148,9 +148,9 @@ class Keeper(State):
             _copy_key(self._payload, self.staged)
         # So a build without authentication does not fall back from a stored key to plain frames.
         with If(self.first_left_out() >= 0):
-            LASTING.settings_lost = True
+            LASTING.lost_bits = -1
         with Else(), If(self.apply() >= 0):
-            LASTING.settings_lost = True
+            LASTING.lost_bits = -1
         self._renew_spare()
 
     def start(self) -> None:

@@ -164,7 +164,7 @@ class Requests(State):
         self._refuse_if_out_of_range(keeper.apply())
         with If(keeper.needs_restart):
             self.restart_beats = RESTART_BEATS
-        LASTING.settings_lost = False
+        LASTING.lost_bits = 0
         LASTING.commits += 1
 
     def _store(self) -> None:

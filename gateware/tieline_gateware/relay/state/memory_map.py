@@ -1,6 +1,6 @@
 """What lies where in the datapath's RAM, between the registers and the event log."""
 
-from ...datapath import Expr, Flag, Plain, State, Word, let, repeat, routine
+from ...datapath import Condition, Expr, Flag, Plain, State, Word, let, repeat, routine, where
 from ...wire.events import LOG_ADDRESS
 from ...wire.registers import MEMORY
 
@@ -20,12 +20,19 @@ _BLOCK = 8 * _RUN
 
 class Lasting(State):
     host_heard_at = Word()
-    settings_lost = Flag()
+    lost_bits = Word()  # all set or all clear, so that one flipped bit cannot change its meaning
     first_copy_counts = Flag()  # of the two in the flash
     logged = Word()  # the state in the event log's last entry
     starts = Word()
     commits = Word()
     stores = Word()
+
+    @property
+    def settings_lost(self) -> Condition:
+        return self.lost_bits != 0
+
+    def mend(self) -> None:
+        self.lost_bits = where(self.lost_bits & (self.lost_bits - 1) != 0, -1, 0)
 
 
 LASTING = Lasting.at(MEMORY.address + MEMORY.size)
@@ -58,3 +65,4 @@ def rewrite_lasting() -> None:
     with repeat(_RUN), repeat((VARIABLES - SPARE_COPY) // _RUN):
         word.value = word.value
         address.set(address + 1)
+    LASTING.mend()
