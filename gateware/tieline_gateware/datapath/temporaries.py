@@ -9,40 +9,55 @@ from .program import Code, Label, Op, Routine, Step, Temporary
 
 #: Told of each store to a temporary, and of the temporaries that are read after it, as bits.
 _OnStore = Callable[[Routine, int, Temporary, int], None]
+_ALL = -1
 
 
 class _Liveness:
-    """Which temporaries hold a value that may yet be read, at each routine's start and end."""
+    """Which temporaries hold a value that may yet be read.
+
+    A call is judged by what the routine reads and what it may leave unwritten, so that what one of
+    its callers needs afterwards is not kept for the others.
+    """
 
     def __init__(self, codes: Mapping[Routine, Code]) -> None:
         self._codes = codes
-        self._at_start, self._at_end = dict.fromkeys(codes, 0), dict.fromkeys(codes, 0)
+        self._reads, self._leaves, self._at_end = (dict.fromkeys(codes, 0) for _ in range(3))
         before = None
-        while before != (now := (dict(self._at_start), dict(self._at_end))):
+        while before != (now := (dict(self._reads), dict(self._leaves))):
             before = now
+            for routine in codes:
+                self._reads[routine] = self._at_start(routine, 0)
+                self._leaves[routine] = self._at_start(routine, _ALL)
+        ends = None
+        while ends != self._at_end:
+            ends = dict(self._at_end)
             self.sweep(lambda *_: None)
 
     def sweep(self, on_store: _OnStore) -> None:
-        for routine, code in self._codes.items():
-            live, at_labels = 0, {}
-            for place, item in reversed(list(enumerate(code))):
-                if isinstance(item, Label):
-                    at_labels[item] = live
-                elif isinstance(item.operand, Label):
-                    live = at_labels[item.operand] | (0 if item.op is Op.SKIP else live)
-                elif item.op is Op.RETURN:
-                    live = self._at_end[routine]
-                elif item.op is Op.BEGIN:
-                    live = self._at_start[item.operand]
-                elif item.op is Op.CALL:
+        for routine in self._codes:
+            self._at_start(routine, self._at_end[routine], on_store)
+
+    def _at_start(self, routine: Routine, at_end: int, on_store: _OnStore | None = None) -> int:
+        live, at_labels = 0, {}
+        for place, item in reversed(list(enumerate(self._codes[routine]))):
+            if isinstance(item, Label):
+                at_labels[item] = live
+            elif isinstance(item.operand, Label):
+                live = at_labels[item.operand] | (0 if item.op is Op.SKIP else live)
+            elif item.op is Op.RETURN:
+                live = at_end
+            elif item.op is Op.BEGIN:
+                live = self._reads[item.operand]
+            elif item.op is Op.CALL:
+                if on_store:
                     self._at_end[item.operand] |= live
-                    live = self._at_start[item.operand]
-                elif isinstance(item.operand, Temporary):
-                    bit = 1 << item.operand.address
-                    if item.op is Op.STORE:
-                        on_store(routine, place, item.operand, live)
-                    live = live & ~bit if item.op is Op.STORE else live | bit
-            self._at_start[routine] = live
+                live = self._reads[item.operand] | live & self._leaves[item.operand]
+            elif isinstance(item.operand, Temporary):
+                bit = 1 << item.operand.address
+                if item.op is Op.STORE and on_store:
+                    on_store(routine, place, item.operand, live)
+                live = live & ~bit if item.op is Op.STORE else live | bit
+        return live
 
 
 def allocated(codes: Mapping[Routine, Code]) -> tuple[dict[Routine, Code], dict[Temporary, int]]:
