@@ -145,7 +145,8 @@ class Simulation:
         That one must be the same up to now, and may differ in its duration, its CTs and the
         events to come. Frames in flight are not lost to a route switch that it adds.
         """
-        shared: list[Any] = [self.scenario] if self._circuit else [self.scenario, self._source]
+        shared: list[Any] = [self.scenario, self._config, self._routes, self._power_changes]
+        shared += [] if self._circuit else [self._source]
         memo = {id(part): part for part in shared}
         if not record:
             memo[id(self._monitor)] = None

@@ -20,7 +20,7 @@ import tieline_gateware
 from tieline_gateware.errors import Unavailable
 
 # No fused arithmetic, so that a seed gives the same result on every machine.
-_NATIVE_OPTIONS = ("-std=c++17", "-O2", "-ffp-contract=off", "-shared", "-fPIC", "-pthread")
+_NATIVE_OPTIONS = ("-std=c++17", "-O3", "-ffp-contract=off", "-shared", "-fPIC", "-pthread")
 
 
 def cache_folder() -> Path:

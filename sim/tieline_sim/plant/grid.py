@@ -47,7 +47,8 @@ class Grid:
         return 2 * np.pi * turns + (swing_rad * np.sin(self._beat_rad(t_s)) if swing_rad else 0)
 
     def envelope(self, t_s: ArrayLike) -> Floats:
-        return 1 + self._modulation.amplitude * np.sin(self._beat_rad(t_s))
+        depth = self._modulation.amplitude
+        return 1 + depth * np.sin(self._beat_rad(t_s)) if depth else np.ones(np.shape(t_s))
 
     def next_time_at(self, angle_rad: float, from_s: float) -> float:
         """When the angle is next this one, modulo a turn."""

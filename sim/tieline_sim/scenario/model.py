@@ -270,7 +270,7 @@ class Scenario(Table):
         if spare:
             return self.links[1]
         listed = (link for link in self.links if set(link.ends) == {one, other})
-        return next(listed, Link(ends=(one, other)))
+        return next(listed, None) or Link(ends=(one, other))
 
     def setting(self, name: str) -> Any:
         """A setting, as it is where no terminal overrides it."""
