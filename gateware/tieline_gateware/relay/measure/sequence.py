@@ -50,6 +50,14 @@ class Sequences(State):
         self.positive = along.plus_j(across.value)
         self.negative = along.minus_j(across.value)
 
+    def balanced(self) -> list[Phasor]:
+        """The positive sequence, as it is in each phase."""
+        half, across = (self.positive * -0.5).kept(), OnePhasor()
+        across.value = self.positive * (math.sqrt(3) / 2)
+        with If(self._acb):
+            across.value = -across.value
+        return [self.positive, half.minus_j(across.value), half.plus_j(across.value)]
+
     def of(self, phasors: list[Phasor]) -> None:
         for phase, phasor in zip(self._phases, phasors, strict=True):
             phase.value = phasor

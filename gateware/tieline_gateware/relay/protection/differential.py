@@ -17,7 +17,6 @@ from ...datapath import (
     maximum,
     minimum,
     routine,
-    total,
     where,
 )
 from ...formats import MILLISECOND, PHASES, SAMPLES_PER_CYCLE
@@ -31,6 +30,9 @@ from .phase import Phase
 from .saturation import (
     VERDICT_SAMPLES,
     adapt_restraint,
+    follow_changes,
+    follow_size,
+    infeed_kept,
     judge_distortion,
     judge_onset,
     note_saturation,
@@ -56,6 +58,7 @@ class Differential(State):
     skewed = Flag()  # the ends may be a beat or more apart
     collapsed = Flag()
     operating = Word()  # a set of phases
+    doubtful = Word()  # those of them that follow an external fault
     beyond_doubt = Word()  # those of them that no misalignment within a beat could have caused
     picked_up = Word()
     unbalance_blocked = Flag()  # until those elements have seen it
@@ -77,7 +80,7 @@ class Differential(State):
         history = self._history
         self.elapsed = minimum(abs(history.matched - self.evaluated), SAMPLES_PER_CYCLE)
         self.evaluated = history.matched
-        self.operating = self.beyond_doubt = self.picked_up = 0
+        self.operating = self.doubtful = self.beyond_doubt = self.picked_up = 0
         self.collapsed = self.ct_open = False
         self._gather(0, history.own[history.matched])
         self._gather(1, history.peers[0][history.matched])
@@ -85,8 +88,9 @@ class Differential(State):
             with If(settings.terminals == 3):
                 self._gather(2, history.peers[1][history.matched])
 
+        kept = infeed_kept(self.elapsed)
         with for_each(self.phases) as phase:
-            self._measure(phase)
+            self._measure(phase, kept)
             judge_onset(phase, self.elapsed, self.skewed)
             ends = phase.ends[: self._ends]
             with If(status.armed):
@@ -102,7 +106,7 @@ class Differential(State):
     def review(self) -> None:
         """The part of the work that can wait for a sample with time to spare."""
         for phase, own in zip(self.phases, self._meter.phases, strict=True):
-            phase.offset = own.offset
+            follow_size(phase, own.offset)
         with for_each(self.phases) as phase:
             judge_distortion(
                 phase, phase.ends[: self._ends], self.characteristic.pickup, self.skewed
@@ -129,21 +133,19 @@ class Differential(State):
         with If(entry.collapsed):
             self.collapsed = True
 
-    def _measure(self, phase: Phase) -> None:
+    def _measure(self, phase: Phase, kept: Expr) -> None:
         ends, changes = phase.ends[: self._ends], []
         for end in ends:
             current = unpack_phasor(end.packed).kept()
-            changes.append(let((current - end.current).squared()))
+            changes.append((current - end.current).kept())
             end.current = current
             end.squared = current.squared()
-        differential = sum((end.current for end in ends[1:]), ends[0].current).kept()
-        phase.change = total(changes)
-        phase.differential_change = (differential - phase.differential).squared()
-        phase.differential = differential
-        phase.operate = differential.squared()
+        phase.differential = sum((end.current for end in ends[1:]), ends[0].current)
+        phase.operate = phase.differential.squared()
         phase.distorted = any_of(is_distorted(end.packed) for end in ends)
         phase.largest = maximum(*(end.squared for end in ends))
         phase.restraint = self.characteristic.restraint([end.squared for end in ends])
+        follow_changes(phase, ends, changes, kept)
 
     def _decide(self, phase: Phase) -> None:
         def evaluations(fast_and_slow: tuple[int, int]) -> Expr:
@@ -170,11 +172,15 @@ class Differential(State):
             leave()
 
         needed = let(evaluations(WHEN_UNDISTURBED))
-        with If(phase.external_samples != 0):
+        with If((phase.external_samples != 0) & ~phase.is_fed):
             needed.set(evaluations(AFTER_EXTERNAL_FAULT))
+            self.doubtful |= phase.bit
         with Elif(self._meter.disturbed | phase.infeed_saturated):
-            # On a fast link, an internal verdict has taken two frames already.
-            needed.set(where(phase.internal_samples != 0, 1, evaluations(WHEN_DISTURBED)))
+            # On a fast link, either verdict has taken two frames already.
+            internal = (phase.internal_samples != 0) | (
+                phase.is_fed & (phase.external_samples == 0)
+            )
+            needed.set(where(internal, 1, evaluations(WHEN_DISTURBED)))
         phase.operations = minimum(operations + 1, max(AFTER_EXTERNAL_FAULT))
         with If(phase.operations >= needed):
             self.operating |= phase.bit

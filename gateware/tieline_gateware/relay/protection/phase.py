@@ -7,6 +7,7 @@ class End(State):
     packed = Word()
     current = PhasorField()
     squared = Word(REAL)
+    infeed = Word(REAL)  # positive while its changes go into the line with the other ends'
     was_larger = Flag()  # than the others together, during this distortion
     usual = Word(REAL)  # the recent mean of `squared`
     is_open = Flag()
@@ -26,6 +27,8 @@ class Phase(State):
 
     change = Word(REAL)  # Σ|ΔI|² since the last evaluation
     differential_change = Word(REAL)  # |ΔΣI|²
+    least_infeed = Word(REAL)  # that counts
+    is_fed = Flag()  # by the changes at every end
     recent_largest = Word(REAL)
     quiet_samples = Word()
     onset = Flag()

@@ -116,7 +116,9 @@ class Protection(State):
             self._history.protection_due = False
             differential.evaluate()
             elapsed = differential.elapsed
-            certain = guard.hold(differential.operating, differential.evaluated, elapsed)
+            certain = guard.hold(
+                differential.operating, differential.doubtful, differential.evaluated, elapsed
+            )
             phases.set(certain | differential.beyond_doubt)
             self.unseen_samples = minimum(self.unseen_samples + elapsed, SAMPLES_PER_CYCLE)
         with Elif((guard.suspects != 0) & status.armed):

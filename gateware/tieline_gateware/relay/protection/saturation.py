@@ -1,14 +1,28 @@
 """Security against CT saturation, which makes an external fault look internal.
 
 - The onset. A CT takes a few milliseconds to saturate, so a disturbance's first frames are true.
-- The direction. What a saturated CT gives is distorted, too small, and never flows into the line.
+- The direction. What a saturated CT gives is distorted and too small. Neither it nor its change
+  flows into the line together with the other ends'.
 - The size. A CT that stays distorted is saturated, and the true current is no smaller than it says.
 - The secure mode. DC can keep a CT saturated long after its cause, and all elements restrain more.
 """
 
 from collections.abc import Sequence
 
-from ...datapath import REAL, Condition, Elif, Else, Expr, If, let, maximum, minimum, total, where
+from ...datapath import (
+    REAL,
+    Condition,
+    Elif,
+    Else,
+    Expr,
+    If,
+    Phasor,
+    let,
+    maximum,
+    minimum,
+    total,
+    where,
+)
 from ...formats import SAMPLES_PER_CYCLE
 from ..state.clock import SAMPLES_PER_BEAT
 from ..state.phasor_word import is_distorted
@@ -20,11 +34,9 @@ from .phase import End, Phase
 ONSET_PU = ONSET_SHARE = 0.01
 #: The through-current that marks an external fault moves it by this much: more than load can.
 THROUGH_PU = 0.14
-#: |ΔΣI|² over Σ|ΔI|² is 2 for a fault fed from both ends, 1 from one, and 0 beyond the line. Within
-#: a slow frame a CT may saturate, and so bring it to 1.
-INTERNAL_RATIO, SLOW_INTERNAL_RATIO, EXTERNAL_RATIO = 0.45, 1.5, 0.1
-#: Skewed ends see an onset up to so long apart. Under this ratio the later one opposes the first.
-SKEW_SAMPLES, OPPOSED_RATIO = SAMPLES_PER_CYCLE // 4, 0.8
+#: |ΔΣI|² over Σ|ΔI|² is 2 for a fault fed from both ends, 1 from one, and 0 beyond the line. Skew
+#: raises that 0, and lets one end see an onset alone.
+INTERNAL_RATIO, EXTERNAL_RATIO, SKEWED_EXTERNAL_RATIO = 0.45, 0.1, 0.6
 #: A differential is little if operate is under this share of restraint.
 LITTLE_SHARE = 0.125
 VERDICT_SAMPLES = 3 * SAMPLES_PER_CYCLE
@@ -41,43 +53,72 @@ SECURE_PU = 1.0
 #: An end feeds in when it has this share of the others' current, in phase with it. Saturation only
 #: ever advances a current, so a far smaller share will do from 55° behind to 115° ahead.
 INFEED_SHARE, LEADING_SHARE = 0.15, 0.015
+#: Its change feeds in when ΔI·ΔΣI, summed over about so many samples, exceeds these shares of |ΔI|²
+#: and |ΔΣI|² by the last share of the restraint.
+INFEED_SAMPLES = 3 * SAMPLES_PER_CYCLE // 4
+OWN_SHARE, ALL_SHARE, LEAST_SHARE = 1.125, 0.02, 0.004
 #: A saturated CT's |I|² is at most this share of the true one.
 SATURATED_SHARE = 1.2
 #: After the fault is cleared it gives back its flux, as a current with up to this share of |I|².
 SUBSIDENCE_SHARE = 0.1
 SUBSIDENCE_SAMPLES = 2 * SAMPLES_PER_CYCLE
+#: An offset that it cuts off leaves as much as a current so many times its size, and up to this.
+OFFSET_WEIGHT, MOST_OFFSET_PU = 2, 1.6
+
+
+def infeed_kept(elapsed: Expr) -> Expr:
+    """The share of an end's `infeed` that is left after so many samples."""
+    return let(maximum(1 - (elapsed / INFEED_SAMPLES).converted(REAL), 0))
+
+
+def follow_changes(
+    phase: Phase, ends: Sequence[End], changes: Sequence[Phasor], kept: Expr
+) -> None:
+    """A new fault changes the current at every end, and saturation only what one CT gives."""
+    together = sum(changes[1:], changes[0]).kept()
+    squares = [let(change.squared()) for change in changes]
+    phase.change, phase.differential_change = total(squares), together.squared()
+    common = let(phase.differential_change * ALL_SHARE)
+    for end, change, square in zip(ends, changes, squares, strict=True):
+        end.infeed = end.infeed * kept + change.dot(together) - square * OWN_SHARE - common
+    phase.least_infeed = phase.restraint * LEAST_SHARE + ONSET_PU**2
+    phase.is_fed = minimum(*(end.infeed for end in ends)) > phase.least_infeed
 
 
 def judge_onset(phase: Phase, elapsed: Expr, skewed: Condition) -> None:
     """Find from its first frames whether a disturbance is on the line or beyond it."""
     phase.internal_samples = maximum(phase.internal_samples - elapsed, 0)
     phase.external_samples = maximum(phase.external_samples - elapsed, 0)
-    faded = phase.recent_largest * (1 - (elapsed / SUBSIDENCE_SAMPLES).converted(REAL))
-    phase.recent_largest = maximum(faded, phase.largest)
 
+    most = where(skewed, SKEWED_EXTERNAL_RATIO, EXTERNAL_RATIO).converted(REAL)
     looks_external = (phase.change > 2 * THROUGH_PU**2) & (
-        phase.differential_change < phase.change * EXTERNAL_RATIO
+        phase.differential_change < phase.change * most
     )
     little = phase.operate < phase.restraint * LITTLE_SHARE
     with If(looks_external & ((phase.internal_samples == 0) | little)):
         phase.internal_samples = 0
         phase.external_samples = VERDICT_SAMPLES
 
-    fast = elapsed == SAMPLES_PER_BEAT
-    least = where(fast, INTERNAL_RATIO, SLOW_INTERNAL_RATIO).converted(REAL)
     follows_onset = let(phase.onset)
     phase.onset = False
     with If(phase.change <= phase.largest * ONSET_SHARE**2 + ONSET_PU**2):
         phase.quiet_samples = minimum(phase.quiet_samples + elapsed, SAMPLES_PER_CYCLE)
     with Else():
-        opposed = phase.differential_change < phase.change * OPPOSED_RATIO
-        with If(skewed & opposed & (phase.internal_samples > VERDICT_SAMPLES - SKEW_SAMPLES)):
-            phase.internal_samples = 0
-        with Elif(phase.differential_change > phase.change * least):
+        # Within a slow frame a CT may saturate.
+        telling = (elapsed == SAMPLES_PER_BEAT) & ~skewed
+        with If(telling & (phase.differential_change > phase.change * INTERNAL_RATIO)):
             phase.onset = phase.quiet_samples == SAMPLES_PER_CYCLE
-            with If(((follows_onset != 0) | (phase.onset & ~fast)) & (phase.external_samples == 0)):
+            with If((follows_onset != 0) & (phase.external_samples == 0)):
                 phase.internal_samples = VERDICT_SAMPLES
         phase.quiet_samples = 0
+
+
+def follow_size(phase: Phase, offset: Expr) -> None:
+    """Each beat. The offset is this end's, and on a healthy line the others carry it too."""
+    phase.offset = offset
+    weighted = (minimum(abs(offset), MOST_OFFSET_PU) * OFFSET_WEIGHT).squared()
+    faded = phase.recent_largest * (1 - SAMPLES_PER_BEAT / SUBSIDENCE_SAMPLES)
+    phase.recent_largest = maximum(faded, phase.largest + weighted)
 
 
 def judge_distortion(phase: Phase, ends: Sequence[End], pickup: Expr, skewed: Condition) -> None:
@@ -94,7 +135,8 @@ def judge_distortion(phase: Phase, ends: Sequence[End], pickup: Expr, skewed: Co
         with If(~phase.distorted):
             end.was_larger = False
         with Elif(phase.operate > _eased_restraint(phase, pickup)):
-            with If(end.squared > (phase.differential - end.current).squared() * SATURATED_SHARE):
+            others = (phase.differential - end.current).squared()
+            with If(end.squared > maximum(others * SATURATED_SHARE, HEAVY_PU**2)):
                 end.was_larger = True
         with If(end.was_larger & is_distorted(end.packed) & (distorted == 1) & lasting):
             phase.infeed_saturated = (phase.external_samples == 0) & ~(skewed & heavy)
@@ -130,7 +172,7 @@ def saturation_explains(phase: Phase, ends: Sequence[End]) -> Condition:
     """Whether some end's CT may have lost the current that is missing from the sum."""
     explained = let(0)
     for end in ends:
-        with If(is_distorted(end.packed)):
+        with If(is_distorted(end.packed) & (end.infeed <= phase.least_infeed)):
             others = (phase.differential - end.current).kept()
             through = let(others.squared())
             along, ahead = let(end.current.dot(others)), let(end.current.cross(others))

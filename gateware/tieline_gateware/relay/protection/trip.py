@@ -32,6 +32,7 @@ ALL_POLES = 0b111
 class _Pole(State):
     bit = Word()
     demand_beats = Word()
+    transfer_beats = Word()
     pulse_ends_at = Word()
 
 
@@ -40,7 +41,7 @@ class Trip(State):
 
     demanded = Word()  # since the last beat
     transfer = Word()  # the phases to send. Only this terminal's own decisions are passed on
-    transfer_beats = Word()
+    decided = Word()  # since the last beat
     test_beats = Word()
     opened = Word()  # the poles that have tripped within the dead time
     opened_beats = Word()
@@ -60,7 +61,7 @@ class Trip(State):
         """Trip phases here and at the other ends."""
         with If(phases != 0):
             self.transfer |= phases
-            self.transfer_beats = DEMAND_BEATS
+            self.decided |= phases
             self.demand(phases, element)
 
     @routine
@@ -103,7 +104,13 @@ class Trip(State):
                 status.tripping &= ALL_POLES - pole.bit
             with If(now >= pole.pulse_ends_at):
                 pole.pulse_ends_at = now  # so that it never falls half a wrap behind
-        self.demanded = 0
+            with If(self.decided & pole.bit != 0):
+                pole.transfer_beats = DEMAND_BEATS - 1
+            with Elif(pole.transfer_beats != 0):
+                pole.transfer_beats -= 1
+            with Else():
+                self.transfer &= ALL_POLES - pole.bit
+        self.demanded = self.decided = 0
 
         with If(status.tripping != 0):
             self.opened_beats = DEAD_TIME_BEATS
@@ -111,10 +118,6 @@ class Trip(State):
             self.opened_beats -= 1
         with Else():
             self.opened = 0
-        with If(self.transfer_beats != 0):
-            self.transfer_beats -= 1
-        with Else():
-            self.transfer = 0
         with If(self.test_beats != 0):
             self.test_beats -= 1
         status.testing = self.test_beats != 0

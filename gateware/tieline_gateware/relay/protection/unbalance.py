@@ -88,16 +88,16 @@ class Unbalance(State):
             self.ground_ticks = self.negative_samples = 0
             leave()
         self.worst = maximum(*(phase.operate for phase in self._phases))
-        secure = any_of(phase.secure_samples != 0 for phase in self._phases)
+        secure = let(any_of(phase.secure_samples != 0 for phase in self._phases)) != 0
         slope = where(secure, SECURE_SLOPE**2, SLOPE**2).converted(REAL)
         a, b, c = (phase.voltage for phase in self._meter.phases)
         miscompensated = ((a + b + c) * let(settings.charging_pu * CHARGING_MARGIN)).kept()
         largest = maximum(*(phase.largest for phase in self._phases))
         self.errors = largest * slope + miscompensated.squared()
-        self._ground(elapsed)
+        self._ground(elapsed, secure)
         self._negative_sequence(elapsed)
 
-    def _ground(self, elapsed: Expr) -> None:
+    def _ground(self, elapsed: Expr, secure: Condition) -> None:
         for index, current in enumerate(self._currents):
             ia, ib, ic = (phase.ends[index].current for phase in self._phases)
             current.value = ia + ib + ic
@@ -106,12 +106,13 @@ class Unbalance(State):
             charging_pu.set(self._characteristic.charging_pu * CHARGING_MARGIN)
         pickup_pu = maximum(settings.ground_pickup_pu, charging_pu)
 
+        # Distortion is otherwise no objection, since an arc has it too.
+        ringing = any_of(phase.inrush_samples != 0 for phase in self._phases)
+        unsound = (secure | ringing) & any_of(phase.distorted for phase in self._phases)
+
         ticks = let((self._clock.period / SAMPLES_PER_CYCLE).converted(0) * elapsed)
-        with If(self._excess(pickup_pu.squared(), charging_pu) > 0):
-            a, b, c = self._phases
-            self.picked_up = where(
-                a.operate == self.worst, a.bit, where(b.operate == self.worst, b.bit, c.bit)
-            )
+        with If(~unsound & (self._excess(pickup_pu.squared(), charging_pu) > 0)):
+            self.picked_up = self._grounded_phase()
             with If(self.ground_ticks < settings.ground_delay_ms):
                 self.ground_ticks += ticks
                 self.timed_phase = self.picked_up
@@ -121,6 +122,21 @@ class Unbalance(State):
                 self.ground_ticks = 0
         with Else():
             self.ground_ticks = maximum(self.ground_ticks - (ticks * RUN_DOWN).converted(0), 0)
+
+    def _grounded_phase(self) -> Expr:
+        """That with the largest differential.
+
+        Up to the pickup, what a shunt or misalignment leaves in every phase may be the larger part.
+        That is positive sequence, so it is taken out first.
+        """
+        phases, sequences = self._phases, self._sequences
+        sizes = [let(phase.operate) for phase in phases]
+        with If(self.worst < self._characteristic.pickup):
+            sequences.of([phase.differential for phase in phases])
+            for size, phase, balanced in zip(sizes, phases, sequences.balanced(), strict=True):
+                size.set((phase.differential - balanced).squared())
+        (a, b, _), largest = sizes, let(maximum(*sizes))
+        return where(a == largest, phases[0].bit, where(b == largest, phases[1].bit, phases[2].bit))
 
     @property
     def _pole_may_be_open(self) -> Condition:

@@ -68,9 +68,9 @@ class Guard(State):
         self._slide = Slide(self._suspect, history, characteristic)
         self._shadows = Shadows(self._suspect, history, characteristic) if links[1:] else None
 
-    def hold(self, phases: Expr, window: Expr, elapsed: Expr) -> Expr:
+    def hold(self, phases: Expr, doubtful: Expr, window: Expr, elapsed: Expr) -> Expr:
         """Take an evaluation's phases. Returns those that may trip at once."""
-        self._suspect.window = window
+        self._suspect.window, self._suspect.doubtful = window, doubtful
         uncovered = self._links[0].alignment_bound > COVERED
         for second in self._links[1:]:
             uncovered |= (settings.terminals == 3) & (second.alignment_bound > COVERED)

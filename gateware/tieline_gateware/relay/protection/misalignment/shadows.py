@@ -20,7 +20,7 @@ from ....datapath import (
 from ...measure.magnitude import magnitude
 from ...state.history import History
 from ..characteristic import Characteristic
-from .suspect import CT_SHARE, Suspect, unit
+from .suspect import Suspect, unit
 
 #: The shadows take the worst angle and the worst time at every end at once, so need less margin.
 SHADOW_SHARE = 0.7
@@ -89,7 +89,8 @@ class Shadows(State):
         peers = minimum(p_now + minimum(q_now, q_before), q_now + p_before)
         together = let(minimum(*own_shadows) + peers)
         alone = maximum(*(low + high for low, high in zip(least, most, strict=True))) - total(most)
-        tolerance = magnitude(Phasor(self._characteristic.least_pu, maximum(*most) * CT_SHARE))
+        missing = maximum(*most) * suspect.ct_share
+        tolerance = magnitude(Phasor(self._characteristic.least_pu, missing))
         needed = magnitude(self.differential) * tolerance * SHADOW_SHARE
         return (self._heard(earlier) != 0) & ((alone > tolerance) | (together > needed))
 

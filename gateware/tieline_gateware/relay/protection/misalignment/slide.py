@@ -20,7 +20,7 @@ from ....formats import SAMPLES_PER_CYCLE
 from ...state.clock import BEATS_PER_CYCLE, SAMPLES_PER_BEAT
 from ...state.history import History
 from ..characteristic import Characteristic
-from .suspect import CT_SHARE, Suspect, unit
+from .suspect import Suspect, unit
 
 _BEAT_RAD = math.tau / BEATS_PER_CYCLE
 
@@ -46,7 +46,8 @@ class Slide(State):
         self._start()
         with repeat(2 * most_beats):
             self._step()
-        tolerance = self.remote.squared() * CT_SHARE**2 + self._characteristic.pickup
+        missing = self.remote.squared() * let(self._suspect.ct_share).squared()
+        tolerance = missing + self._characteristic.pickup
         return minimum(self.nearest, self.last.squared()) > tolerance
 
     @routine

@@ -1,12 +1,13 @@
 """What the trials of a phase have in common."""
 
-from ....datapath import FRACTION, Expr, Phasor, State, Word, let, minimum, sine, where
+from ....datapath import FRACTION, REAL, Expr, Phasor, State, Word, let, minimum, sine, where
 from ...state.clock import SAMPLES_PER_BEAT, SampleClock
 from ...state.history import Entry
 from ...state.phasor_word import unpack_phasor
 
-#: Beside the pickup, this share of the current may be missing at the true alignment.
-CT_SHARE = 0.12
+#: Beside the pickup, this share of the current may be missing at the true alignment. After an
+#: external fault a CT may be saturated with no sign of it, and the share is the second.
+CT_SHARE, DOUBTFUL_SHARE = 0.12, 0.6
 
 
 class Suspect(State):
@@ -14,6 +15,7 @@ class Suspect(State):
 
     window = Word()  # the count that it operated at
     bit = Word()
+    doubtful = Word()  # the phases that follow an external fault
     reach = Word()  # in samples: whole beats
 
     def __init__(self, clock: SampleClock) -> None:
@@ -27,6 +29,10 @@ class Suspect(State):
         """
         newest = (self._clock.count & -SAMPLES_PER_BEAT) - 1
         return self.window + minimum(newest - self.window, self.reach)
+
+    @property
+    def ct_share(self) -> Expr:
+        return where(self.doubtful & self.bit != 0, DOUBTFUL_SHARE, CT_SHARE).converted(REAL)
 
     def current(self, entry: Entry) -> Phasor:
         a, b, c = (phasor.value for phasor in entry.phasors)
