@@ -4,7 +4,7 @@ Four samples make a beat, and sixteen beats a cycle:
 
     sample 0 and 2   take a frame from each link, and evaluate the differential on it
     sample 1         supervise the links, do this beat's share of the clock's work, serve the host
-    sample 3         measure the phasors and send them, and review the last evaluation
+    sample 3         measure the phasors and send them, and run protection's timers
 
 Every sample is read from the ADC, given to the DFT and recorded first.
 """
@@ -203,7 +203,7 @@ class Relay(State):
         with Else():
             self._measure_and_send()
             if self._protection:
-                self._protection.review()
+                self._protection.beat()
             self._log_events()
             audit()
         clock.advance()

@@ -21,6 +21,7 @@ from ...datapath import (
 )
 from ...formats import MILLISECOND, PHASES, SAMPLES_PER_CYCLE
 from ..measure.meter import Meter
+from ..state.clock import SAMPLES_PER_BEAT
 from ..state.history import Entry, History
 from ..state.phasor_word import is_distorted, unpack_phasor
 from ..state.view import settings, status
@@ -29,22 +30,22 @@ from .open_ct import MAX_LOAD_PU, follow_load, watch_for_open_ct
 from .phase import Phase
 from .saturation import (
     VERDICT_SAMPLES,
+    Pace,
     adapt_restraint,
     follow_changes,
     follow_size,
-    infeed_kept,
     judge_distortion,
     judge_onset,
+    judge_opposition,
     note_saturation,
     run_secure_mode,
     saturation_explains,
 )
 
-#: Evaluations in a row that a trip needs, on fast links and on slow ones. One frame alone can trip
-#: only a terminal that sees a disturbance of its own.
-WHEN_DISTURBED = 2, 1
-WHEN_UNDISTURBED = 4, 2
-AFTER_EXTERNAL_FAULT = 6, 2
+#: Evaluations in a row that a trip needs. One of a slow link counts as SLOW_WEIGHT. One frame alone
+#: can trip only a terminal that sees a disturbance of its own.
+WHEN_DISTURBED, WHEN_UNDISTURBED, AFTER_EXTERNAL_FAULT = 2, 4, 6
+SLOW_WEIGHT = 3
 SKEWED = MILLISECOND
 #: A line may ring for this long after it is energised.
 INRUSH_SAMPLES = 12 * SAMPLES_PER_CYCLE
@@ -88,25 +89,24 @@ class Differential(State):
             with If(settings.terminals == 3):
                 self._gather(2, history.peers[1][history.matched])
 
-        kept = infeed_kept(self.elapsed)
+        pace, weight = Pace.of(self.elapsed), let(where(self._slow, SLOW_WEIGHT, 1))
         with for_each(self.phases) as phase:
-            self._measure(phase, kept)
+            self._measure(phase, pace)
             judge_onset(phase, self.elapsed, self.skewed)
             ends = phase.ends[: self._ends]
             with If(status.armed):
                 watch_for_open_ct(phase, ends, self.collapsed, self.elapsed, self.characteristic)
-            self._remember(phase)
-            self._decide(phase)
+            longer = minimum(phase.distorted_samples + self.elapsed, VERDICT_SAMPLES)
+            phase.distorted_samples = where(phase.distorted, longer, -self.elapsed)
+            self._decide(phase, weight)
 
         for name, phase in zip(PHASES, self.phases, strict=True):
             setattr(status, f"operate_{name}", phase.operate)
             setattr(status, f"restraint_{name}", phase.restraint)
 
     @routine
-    def review(self) -> None:
-        """The part of the work that can wait for a sample with time to spare."""
-        for phase, own in zip(self.phases, self._meter.phases, strict=True):
-            follow_size(phase, own.offset)
+    def reconsider(self) -> None:
+        """The part of an evaluation that can wait for a sample with no new window."""
         with for_each(self.phases) as phase:
             judge_distortion(
                 phase, phase.ends[: self._ends], self.characteristic.pickup, self.skewed
@@ -114,18 +114,18 @@ class Differential(State):
 
     @routine
     def beat(self) -> None:
+        """Keep what outlasts an evaluation."""
         self.skewed = status.alignment_bound_us > SKEWED
+        for phase, own in zip(self.phases, self._meter.phases, strict=True):
+            phase.offset = own.offset
         with for_each(self.phases) as phase:
             follow_load(phase, phase.ends[: self._ends])
-
-    def _remember(self, phase: Phase) -> None:
-        elapsed = self.elapsed
-        run_secure_mode(phase, elapsed, self._meter.disturbed & status.armed)
-        longer = minimum(phase.distorted_samples + elapsed, VERDICT_SAMPLES)
-        phase.distorted_samples = where(phase.distorted, longer, -elapsed)
-        shorter = maximum(phase.inrush_samples - elapsed, 0)
-        dead = phase.largest < self.characteristic.dead
-        phase.inrush_samples = where(dead, INRUSH_SAMPLES, shorter)
+            follow_size(phase)
+            judge_opposition(phase, self.skewed)
+            run_secure_mode(phase, self._meter.disturbed & status.armed)
+            shorter = maximum(phase.inrush_samples - SAMPLES_PER_BEAT, 0)
+            dead = phase.largest < self.characteristic.dead
+            phase.inrush_samples = where(dead, INRUSH_SAMPLES, shorter)
 
     def _gather(self, end: int, entry: Entry) -> None:
         for phase, phasor in zip(self.phases, entry.phasors, strict=True):
@@ -133,7 +133,7 @@ class Differential(State):
         with If(entry.collapsed):
             self.collapsed = True
 
-    def _measure(self, phase: Phase, kept: Expr) -> None:
+    def _measure(self, phase: Phase, pace: Pace) -> None:
         ends, changes = phase.ends[: self._ends], []
         for end in ends:
             current = unpack_phasor(end.packed).kept()
@@ -145,12 +145,9 @@ class Differential(State):
         phase.distorted = any_of(is_distorted(end.packed) for end in ends)
         phase.largest = maximum(*(end.squared for end in ends))
         phase.restraint = self.characteristic.restraint([end.squared for end in ends])
-        follow_changes(phase, ends, changes, kept)
+        follow_changes(phase, ends, changes, pace)
 
-    def _decide(self, phase: Phase) -> None:
-        def evaluations(fast_and_slow: tuple[int, int]) -> Expr:
-            return where(self._slow, *reversed(fast_and_slow))
-
+    def _decide(self, phase: Phase, weight: Expr) -> None:
         with If(phase.ct_open):
             self.ct_open = True
         with If(phase.external_samples != 0):
@@ -171,17 +168,20 @@ class Differential(State):
             note_saturation(phase)
             leave()
 
-        needed = let(evaluations(WHEN_UNDISTURBED))
+        needed = let(WHEN_UNDISTURBED)
         with If((phase.external_samples != 0) & ~phase.is_fed):
-            needed.set(evaluations(AFTER_EXTERNAL_FAULT))
+            needed.set(AFTER_EXTERNAL_FAULT)
             self.doubtful |= phase.bit
         with Elif(self._meter.disturbed | phase.infeed_saturated):
+            needed.set(WHEN_DISTURBED)
+            passed_through = phase.external_samples | phase.opposed_samples != 0
             # On a fast link, either verdict has taken two frames already.
-            internal = (phase.internal_samples != 0) | (
-                phase.is_fed & (phase.external_samples == 0)
-            )
-            needed.set(where(internal, 1, evaluations(WHEN_DISTURBED)))
-        phase.operations = minimum(operations + 1, max(AFTER_EXTERNAL_FAULT))
+            with If((phase.internal_samples != 0) | (phase.is_fed & ~passed_through)):
+                needed.set(1)
+            with Elif(passed_through & ~phase.is_fed):
+                needed.set(weight + 1)
+                self.doubtful |= phase.bit
+        phase.operations = minimum(operations + weight, AFTER_EXTERNAL_FAULT)
         with If(phase.operations >= needed):
             self.operating |= phase.bit
             with If(phase.infeed_saturated & ~self.skewed):

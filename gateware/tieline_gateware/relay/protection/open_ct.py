@@ -6,7 +6,7 @@ as they were. A breaker leaves the differential as it was, and a fault raises so
 
 from collections.abc import Sequence
 
-from ...datapath import Condition, Elif, Else, Expr, If, any_of, minimum, total, where
+from ...datapath import Condition, Elif, Else, Expr, If, any_of, maximum, minimum, total, where
 from ...formats import SAMPLES_PER_CYCLE
 from ..state.clock import BEATS_PER_CYCLE
 from .characteristic import CHARGING_MARGIN, Characteristic
@@ -28,7 +28,7 @@ def watch_for_open_ct(
 ) -> None:
     """`open_samples` runs from the first sign, and `ct_open` stands until that end has current."""
     missing = phase.operate > phase.usual_operate * STEADY + MIN_LOAD_PU**2
-    risen = any_of(end.squared > end.usual * STEADY + _NOISE for end in ends)
+    risen = maximum(*(end.squared - end.usual * STEADY for end in ends)) > _NOISE
     sign = (collapsed | (phase.open_samples != 0)) & (phase.usual_operate < limits.pickup)
     with If(phase.ct_open):
         with If(any_of(end.is_open & (end.squared > limits.dead) for end in ends)):
@@ -40,6 +40,10 @@ def watch_for_open_ct(
             _confirm(phase, ends, limits)
     with Else():
         phase.open_samples = 0
+        with If(risen):  # so that it is not taken for missing once the rise has become usual
+            phase.usual_operate = maximum(
+                phase.usual_operate, minimum(phase.operate, limits.pickup)
+            )
 
 
 def follow_load(phase: Phase, ends: Sequence[End]) -> None:
@@ -62,7 +66,8 @@ def _confirm(phase: Phase, ends: Sequence[End], limits: Characteristic) -> None:
         end.is_open = end.squared * STEADY + _NOISE < end.usual
     gone = any_of(end.is_open & (end.squared < limits.dead) for end in ends)
     beyond_charging = phase.operate > (limits.charging_pu * CHARGING_MARGIN).squared()
-    phase.ct_open = gone & beyond_charging & (total(end.is_open for end in ends) == 1)
+    live = phase.largest > limits.dead
+    phase.ct_open = gone & live & beyond_charging & (total(end.is_open for end in ends) == 1)
     with If(~phase.ct_open):
         phase.open_samples = 0
         phase.usual_operate = phase.operate

@@ -34,6 +34,7 @@ class Phase(State):
     onset = Flag()
     internal_samples = Word()
     external_samples = Word()
+    opposed_samples = Word()  # a weaker verdict, for skewed ends
     distorted_samples = Word()  # since the first such window
     infeed_saturated = Flag()
     offset = Word(REAL)  # this end's, as it is now

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from ...datapath import (
     Condition,
-    Elif,
     Else,
     Expr,
     If,
@@ -72,8 +71,8 @@ class Protection(State):
     def follow_settings(self) -> None:
         self._differential.characteristic.update(self._clock.hz)
 
-    def review(self) -> None:
-        self._differential.review()
+    def beat(self) -> None:
+        self._differential.beat()
         self._backup.beat()
 
     def allow_for(self, charging_pu: Expr) -> None:
@@ -88,7 +87,6 @@ class Protection(State):
             k.supervisor.up & (k.peer.unfit | ~k.supervisor.same_settings) for k in links
         )
         status.armed = complete & ~unfit & ~objection
-        self._differential.beat()
 
     @routine
     def respond(self) -> None:
@@ -121,16 +119,18 @@ class Protection(State):
             )
             phases.set(certain | differential.beyond_doubt)
             self.unseen_samples = minimum(self.unseen_samples + elapsed, SAMPLES_PER_CYCLE)
-        with Elif((guard.suspects != 0) & status.armed):
-            guard.try_suspects()
-            phases.set(guard.faulted)
         with Else():
-            guard.suspects = 0
-            self._backup.follow_settings()
-            with If(self.unseen_samples != 0):
-                blocked = differential.unbalance_blocked | ~status.armed
-                unbalance.evaluate(self.unseen_samples, blocked)
-                self.unseen_samples = differential.unbalance_blocked = False
-                phases.set(unbalance.tripping)
-                element.set(unbalance.element)
+            differential.reconsider()
+            with If((guard.suspects != 0) & status.armed):
+                guard.try_suspects()
+                phases.set(guard.faulted)
+            with Else():
+                guard.suspects = 0
+                self._backup.follow_settings()
+                with If(self.unseen_samples != 0):
+                    blocked = differential.unbalance_blocked | ~status.armed
+                    unbalance.evaluate(self.unseen_samples, blocked)
+                    self.unseen_samples = differential.unbalance_blocked = False
+                    phases.set(unbalance.tripping)
+                    element.set(unbalance.element)
         return phases, element

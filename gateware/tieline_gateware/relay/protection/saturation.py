@@ -8,6 +8,7 @@
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 from ...datapath import (
     REAL,
@@ -21,7 +22,6 @@ from ...datapath import (
     maximum,
     minimum,
     total,
-    where,
 )
 from ...formats import SAMPLES_PER_CYCLE
 from ..state.clock import SAMPLES_PER_BEAT
@@ -34,9 +34,11 @@ from .phase import End, Phase
 ONSET_PU = ONSET_SHARE = 0.01
 #: The through-current that marks an external fault moves it by this much: more than load can.
 THROUGH_PU = 0.14
-#: |ΔΣI|² over Σ|ΔI|² is 2 for a fault fed from both ends, 1 from one, and 0 beyond the line. Skew
-#: raises that 0, and lets one end see an onset alone.
-INTERNAL_RATIO, EXTERNAL_RATIO, SKEWED_EXTERNAL_RATIO = 0.45, 0.1, 0.6
+#: |ΔΣI|² over Σ|ΔI|² is 2 for a fault fed from both ends, 1 from one, and 0 beyond the line.
+INTERNAL_RATIO, EXTERNAL_RATIO = 0.45, 0.1
+#: Skewed ends see an onset up to so long apart. The later one opposes it under the first ratio in
+#: that time, and under the second in any.
+SKEW_SAMPLES, LATE_RATIO, OPPOSED_RATIO = SAMPLES_PER_CYCLE // 4, 0.8, 0.6
 #: A differential is little if operate is under this share of restraint.
 LITTLE_SHARE = 0.125
 VERDICT_SAMPLES = 3 * SAMPLES_PER_CYCLE
@@ -54,9 +56,9 @@ SECURE_PU = 1.0
 #: ever advances a current, so a far smaller share will do from 55° behind to 115° ahead.
 INFEED_SHARE, LEADING_SHARE = 0.15, 0.015
 #: Its change feeds in when ΔI·ΔΣI, summed over about so many samples, exceeds these shares of |ΔI|²
-#: and |ΔΣI|² by the last share of the restraint.
+#: and |ΔΣI|² by the last share of the restraint for each sample between frames.
 INFEED_SAMPLES = 3 * SAMPLES_PER_CYCLE // 4
-OWN_SHARE, ALL_SHARE, LEAST_SHARE = 1.125, 0.02, 0.004
+OWN_SHARE, ALL_SHARE, LEAST_SHARE = 1.125, 0.02, 0.001
 #: A saturated CT's |I|² is at most this share of the true one.
 SATURATED_SHARE = 1.2
 #: After the fault is cleared it gives back its flux, as a current with up to this share of |I|².
@@ -66,13 +68,20 @@ SUBSIDENCE_SAMPLES = 2 * SAMPLES_PER_CYCLE
 OFFSET_WEIGHT, MOST_OFFSET_PU = 2, 1.6
 
 
-def infeed_kept(elapsed: Expr) -> Expr:
-    """The share of an end's `infeed` that is left after so many samples."""
-    return let(maximum(1 - (elapsed / INFEED_SAMPLES).converted(REAL), 0))
+class Pace(NamedTuple):
+    """What the time since the last evaluation means for every phase's `infeed`."""
+
+    kept: Expr
+    least_share: Expr
+
+    @classmethod
+    def of(cls, elapsed: Expr) -> Self:
+        kept = maximum(1 - (elapsed / INFEED_SAMPLES).converted(REAL), 0)
+        return cls(let(kept), let(elapsed * LEAST_SHARE, REAL))
 
 
 def follow_changes(
-    phase: Phase, ends: Sequence[End], changes: Sequence[Phasor], kept: Expr
+    phase: Phase, ends: Sequence[End], changes: Sequence[Phasor], pace: Pace
 ) -> None:
     """A new fault changes the current at every end, and saturation only what one CT gives."""
     together = sum(changes[1:], changes[0]).kept()
@@ -80,8 +89,8 @@ def follow_changes(
     phase.change, phase.differential_change = total(squares), together.squared()
     common = let(phase.differential_change * ALL_SHARE)
     for end, change, square in zip(ends, changes, squares, strict=True):
-        end.infeed = end.infeed * kept + change.dot(together) - square * OWN_SHARE - common
-    phase.least_infeed = phase.restraint * LEAST_SHARE + ONSET_PU**2
+        end.infeed = end.infeed * pace.kept + change.dot(together) - square * OWN_SHARE - common
+    phase.least_infeed = phase.restraint * pace.least_share + ONSET_PU**2
     phase.is_fed = minimum(*(end.infeed for end in ends)) > phase.least_infeed
 
 
@@ -90,12 +99,8 @@ def judge_onset(phase: Phase, elapsed: Expr, skewed: Condition) -> None:
     phase.internal_samples = maximum(phase.internal_samples - elapsed, 0)
     phase.external_samples = maximum(phase.external_samples - elapsed, 0)
 
-    most = where(skewed, SKEWED_EXTERNAL_RATIO, EXTERNAL_RATIO).converted(REAL)
-    looks_external = (phase.change > 2 * THROUGH_PU**2) & (
-        phase.differential_change < phase.change * most
-    )
     little = phase.operate < phase.restraint * LITTLE_SHARE
-    with If(looks_external & ((phase.internal_samples == 0) | little)):
+    with If(_passes_through(phase, EXTERNAL_RATIO) & ((phase.internal_samples == 0) | little)):
         phase.internal_samples = 0
         phase.external_samples = VERDICT_SAMPLES
 
@@ -104,19 +109,28 @@ def judge_onset(phase: Phase, elapsed: Expr, skewed: Condition) -> None:
     with If(phase.change <= phase.largest * ONSET_SHARE**2 + ONSET_PU**2):
         phase.quiet_samples = minimum(phase.quiet_samples + elapsed, SAMPLES_PER_CYCLE)
     with Else():
-        # Within a slow frame a CT may saturate.
-        telling = (elapsed == SAMPLES_PER_BEAT) & ~skewed
-        with If(telling & (phase.differential_change > phase.change * INTERNAL_RATIO)):
+        late = skewed & (phase.internal_samples > VERDICT_SAMPLES - SKEW_SAMPLES)
+        fast = elapsed == SAMPLES_PER_BEAT  # within a slow frame a CT may saturate
+        with If(late & (phase.differential_change < phase.change * LATE_RATIO)):
+            phase.internal_samples = 0
+        with Elif(fast & (phase.differential_change > phase.change * INTERNAL_RATIO)):
             phase.onset = phase.quiet_samples == SAMPLES_PER_CYCLE
             with If((follows_onset != 0) & (phase.external_samples == 0)):
                 phase.internal_samples = VERDICT_SAMPLES
         phase.quiet_samples = 0
 
 
-def follow_size(phase: Phase, offset: Expr) -> None:
+def judge_opposition(phase: Phase, skewed: Condition) -> None:
+    """Each beat. Skewed ends may never show an external fault's change as plainly as that."""
+    phase.opposed_samples = maximum(phase.opposed_samples - SAMPLES_PER_BEAT, 0)
+    with If(skewed & _passes_through(phase, OPPOSED_RATIO)):
+        phase.opposed_samples = VERDICT_SAMPLES
+        phase.internal_samples = 0
+
+
+def follow_size(phase: Phase) -> None:
     """Each beat. The offset is this end's, and on a healthy line the others carry it too."""
-    phase.offset = offset
-    weighted = (minimum(abs(offset), MOST_OFFSET_PU) * OFFSET_WEIGHT).squared()
+    weighted = (minimum(abs(phase.offset), MOST_OFFSET_PU) * OFFSET_WEIGHT).squared()
     faded = phase.recent_largest * (1 - SAMPLES_PER_BEAT / SUBSIDENCE_SAMPLES)
     phase.recent_largest = maximum(faded, phase.largest + weighted)
 
@@ -130,25 +144,28 @@ def judge_distortion(phase: Phase, ends: Sequence[End], pickup: Expr, skewed: Co
     samples = phase.distorted_samples
     lasting = (samples >= STEP_SAMPLES) & (samples < VERDICT_SAMPLES)
     heavy = phase.largest > MAX_LOAD_PU**2
+    # At the current of a load, an offset can also make a CT read high.
+    plain = (phase.operate > phase.restraint) & (phase.secure_samples == 0)
+    telling = let((phase.largest > HEAVY_PU**2) | plain) != 0
     phase.infeed_saturated = False
     for end in ends:
         with If(~phase.distorted):
             end.was_larger = False
         with Elif(phase.operate > _eased_restraint(phase, pickup)):
             others = (phase.differential - end.current).squared()
-            with If(end.squared > maximum(others * SATURATED_SHARE, HEAVY_PU**2)):
+            with If((end.squared > others * SATURATED_SHARE) & telling):
                 end.was_larger = True
         with If(end.was_larger & is_distorted(end.packed) & (distorted == 1) & lasting):
             phase.infeed_saturated = (phase.external_samples == 0) & ~(skewed & heavy)
 
 
-def run_secure_mode(phase: Phase, elapsed: Expr, disturbed: Condition) -> None:
-    """It renews an external verdict for as long as the current stays heavy."""
-    phase.secure_samples = maximum(phase.secure_samples - elapsed, 0)
+def run_secure_mode(phase: Phase, disturbed: Condition) -> None:
+    """Each beat. It renews an external verdict for as long as the current stays heavy."""
+    phase.secure_samples = maximum(phase.secure_samples - SAMPLES_PER_BEAT, 0)
     with If((abs(phase.offset) < OFFSET_PU) | (phase.operate > phase.restraint)):
         phase.offset_samples = 0
     with Elif(phase.offset_samples < STEP_SAMPLES):
-        phase.offset_samples += elapsed
+        phase.offset_samples += SAMPLES_PER_BEAT
     with Else():
         phase.secure_samples = SECURE_SAMPLES
     with If((phase.external_samples != 0) & (phase.largest > HEAVY_PU**2)):
@@ -188,6 +205,10 @@ def note_saturation(phase: Phase) -> None:
     """Once it has explained a differential for longer than a step could, the fault is external."""
     with If(phase.distorted_samples >= LASTING_SAMPLES):
         phase.external_samples = VERDICT_SAMPLES
+
+
+def _passes_through(phase: Phase, ratio: float) -> Condition:
+    return (phase.change > 2 * THROUGH_PU**2) & (phase.differential_change < phase.change * ratio)
 
 
 def _eased_restraint(phase: Phase, pickup: Expr) -> Expr:

@@ -21,7 +21,6 @@ from ...datapath import (
 )
 from ...formats import MICROSECOND
 from ...wire.registers import Source
-from ..measure.meter import Meter
 from ..peers.link import Link
 from ..peers.loop_filter import LONGEST_MEMORY
 from ..peers.stamps import RESOLUTION
@@ -45,6 +44,8 @@ ADOPT_IN_SERVICE = 8
 BETTER, AS_GOOD = 0.85, 1.1
 #: A standing lead shows that some link's stamps are wrong, by up to three times as much.
 MISCLOSURE_SHARES = 3.3
+#: Stamps can hold a lock that was made on this share of their bound.
+HOLDING_SHARE = 0.8
 #: Cycles in which the currents are looked at, before a lock may rest on the stamps alone.
 LOOKS = 2
 #: The asymmetry may have drifted unseen after this many cycles without currents that could tell.
@@ -55,9 +56,9 @@ VERIFIED_CYCLES = 60
 class Evidence:
     """What the choice on every link rests on."""
 
-    meter: Meter
     currents: CurrentDetector
     wiring: WiringDiagnosis
+    quiet: Condition  # nothing is disturbed or tripping
     all_joined: Condition
     miswired: Condition  # at any end
 
@@ -120,9 +121,10 @@ class SourceChoice(State):
         memory, bound = let(CURRENTS_MEMORY), let(2 * self.noise + RESOLUTION)
         with If(end.resolution > 0):
             # Jitter may hide that the deviation is a shunt's, until the stamps take over again.
-            # It must leave them neither a false drift nor a wide bound.
+            # It must leave them no false drift, no wide bound, and no lock that they cannot hold.
             memory.set(maximum(memory, stamps.memory))
             bound.set(minimum(bound, maximum(stamps.bound, AGREEMENT)))
+            bound.set(maximum(bound, stamps.bound * HOLDING_SHARE))
         loop.correct(end.deviation, memory)
         with If(loop.inputs >= memory):
             loop.inputs = LONGEST_MEMORY  # no amount of jittery stamps would do better
@@ -133,7 +135,7 @@ class SourceChoice(State):
         link, end, evidence = self._link, self._end, self._evidence
         alignment = link.alignment
         size, noise = let(abs(end.deviation)), let(2 * link.loop.bound + AGREEMENT)
-        quiet = ~evidence.meter.disturbed & (status.tripping == 0)
+        quiet = evidence.quiet
 
         self.agreements = where(size < noise, minimum(self.agreements + 1, 2), 0)
         with If((self.agreements == 2) & end.exact & quiet & self._may_follow()):

@@ -160,7 +160,9 @@ class PhaseLock(State):
     def _accept_standing_lead(self, link: Link, patience: _Patience) -> None:
         size = let(abs(link.lead))
         lasts = abs(link.lead - patience.last_lead) < size * LASTING_SHARE + LASTING
-        possible = (settings.terminals == 3) & link.in_step & within_max_asymmetry(size)
+        # All three links' asymmetries can add up on this terminal's two.
+        share = abs(self._links[0].lead - self._links[1].lead) / 3
+        possible = (settings.terminals == 3) & link.in_step & within_max_asymmetry(share)
         counted = minimum(patience.lasting_cycles + 1, LASTING_CYCLES)
         patience.lasting_cycles = where(lasts & possible, counted, 0)
         patience.last_lead = link.lead

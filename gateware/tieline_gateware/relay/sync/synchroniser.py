@@ -35,12 +35,13 @@ class Synchroniser:
         self.frequency = FrequencyMeter(clock, meter, sequences, angles)
         self.shared = SharedFrequency(clock, self.frequency, links)
         self.currents = CurrentDetector(clock, history, links, sequences, angles)
-        self.wiring = WiringDiagnosis(clock, self.currents, links)
+        quiet = ~meter.disturbed & (status.tripping == 0)
+        self.wiring = WiringDiagnosis(clock, self.currents, links, quiet)
         self.lock = PhaseLock(clock, self.frequency, links)
         evidence = Evidence(
-            meter,
             self.currents,
             self.wiring,
+            quiet,
             all_joined=all_of(link.unless_unused(link.in_step) for link in links),
             miswired=self.wiring.miswired
             | any_of(link.supervisor.up & link.peer.unfit for link in links),

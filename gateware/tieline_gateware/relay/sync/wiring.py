@@ -57,7 +57,8 @@ class WiringDiagnosis(State):
     """Names the likely cause when the stamps have joined the clocks and the load disagrees.
 
     Once the terminal has armed, the same currents mean a fault. Rolled phases could still pass for
-    asymmetry, so they are named, without disarming, until load has first agreed with the clocks.
+    asymmetry, so a steady load names them, without disarming, until load has first agreed with the
+    clocks.
     """
 
     commissioned = Flag()
@@ -67,8 +68,9 @@ class WiringDiagnosis(State):
     alarm = Word()
 
     def __init__(
-        self, clock: SampleClock, currents: CurrentDetector, links: Sequence[Link]
+        self, clock: SampleClock, currents: CurrentDetector, links: Sequence[Link], quiet: Condition
     ) -> None:
+        self._quiet = quiet
         self._clock, self._currents, self._links = clock, currents, links
 
     @property
@@ -84,7 +86,9 @@ class WiringDiagnosis(State):
     def diagnose(self) -> None:
         leave_if(~self._currents.fresh)
         finding = self._find()
-        with If(self.commissioned & (self.proven | (finding != Alarm.PHASES_ROLLED))):
+        with If(
+            self.commissioned & (self.proven | ~self._quiet | (finding != Alarm.PHASES_ROLLED))
+        ):
             finding.set(0)
         self.repeats = where(finding == self.finding, minimum(self.repeats + 1, CONFIRMATIONS), 1)
         self.finding = finding
@@ -133,14 +137,15 @@ class WiringDiagnosis(State):
         return unexplained != 0
 
     def _name(self, angle: Expr, slack: Expr, size: Expr) -> Expr:
-        """The alarm for a load that is turned by `angle`, give or take `slack`."""
+        """The alarm for a load that is turned by `angle`, give or take `slack` and the slew."""
         cycle = self._clock.shared.converted(0)
         lead = let(cycle * angle)
         plausible = within_max_asymmetry(lead) & all_of(
             link.unless_unused(lead < link.status.round_trip_ms * (LOPSIDED / 2))
             for link in self._links
         )
-        explicable = let(within_max_asymmetry(cycle * (angle - slack))) != 0
+        slew = maximum(*(end.slew for end in self._currents.remotes))
+        explicable = let(within_max_asymmetry(cycle * (angle - slack) - slew)) != 0
         near = let(VERY_NEAR, REAL)
         with If(~explicable):
             near.set(NEAR)

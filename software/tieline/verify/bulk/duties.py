@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tieline_gateware.formats import PHASES
-from tieline_sim.plant.circuit import Burn, Circuit
+from tieline_sim.plant.circuit import Burn, Circuit, PoleMove
 from tieline_sim.scenario import Scenario
 from tieline_sim.scenario.events import RouteSwitch, Swing
 from tieline_sim.scenario.model import Link
@@ -113,7 +113,7 @@ class Duties:
         return onsets
 
     def _steady_states(self, t_s: float) -> Iterator[NDArray[np.complex128]]:
-        """The currents now, and in the cycles to come if no pole moves: by [terminal, phase]."""
+        """The currents now, and in the cycles to come if no more trips: by [terminal, phase]."""
         yield self._circuit.phasors_at(t_s).currents_pu
 
         spans = [
@@ -122,16 +122,30 @@ class Duties:
             if one.inception_s > t_s
             or any(b.fault is one.fault and b.from_s <= t_s < b.to_s for b in self._burns)
         ]
+        moves = self._moves_under_way(t_s)
         moments_s = [edge_s for _, *edges_s in spans for edge_s in edges_s]
+        moments_s += [move.t_s for move in moves]
         if self._scenario.events_of(Swing):
             moments_s += [t_s + k * self._cycle_s for k in range(1, int(LATEST_CYCLES))]
         for then_s in moments_s:
             if t_s < then_s < t_s + self._window_s:
                 burning = [fault for fault, from_s, to_s in spans if from_s <= then_s < to_s]
-                yield self._circuit.phasors(burning, self._open_poles(t_s), then_s).currents_pu
+                opened = self._open_poles(t_s, [move for move in moves if move.t_s <= then_s])
+                yield self._circuit.phasors(burning, opened, then_s).currents_pu
 
-    def _open_poles(self, t_s: float) -> dict[int, str]:
+    def _moves_under_way(self, t_s: float) -> list[PoleMove]:
+        """Those to come that no trip from now on can have caused."""
+        assert self._scenario.circuit is not None
+        soonest_s = t_s + self._scenario.circuit.breaker_ms / 1e3
+        moves = self._circuit.pole_moves
+        return [move for move in moves if t_s < move.t_s and (move.closed or move.t_s < soonest_s)]
+
+    def _open_poles(self, t_s: float, then: Sequence[PoleMove]) -> dict[int, str]:
+        """Those that are open at this time and after these moves."""
+        moved = {(move.terminal, move.phase): not move.closed for move in then}
+
         def is_open(number: int, phase: str) -> bool:
-            return any(a <= t_s < b for a, b in self._circuit.open_spells(number, phase))
+            spells = self._circuit.open_spells(number, phase)
+            return moved.get((number, phase), any(a <= t_s < b for a, b in spells))
 
         return {n: "".join(p for p in PHASES if is_open(n, p)) for n in self._scenario.numbers}
