@@ -176,6 +176,26 @@ def test_temporaries_share_places_only_when_they_are_not_needed_together():
     assert len(schedule.table) - len(schedule.constants) < 12
 
 
+def test_what_one_caller_keeps_across_a_routine_takes_no_place_from_another():
+    @routine
+    def scrambled(x):
+        return let(x + 3) * let(x - 5)
+
+    with Machine() as machine:
+        with machine.setup():
+            pass
+        with machine.each_pass():
+            for _ in range(4):
+                a = let(machine.read())
+                kept = [let(a + n) for n in range(5)]
+                with If(a != 0):
+                    machine.write(scrambled(a))
+                machine.write(*kept)
+    assert machine.run([7] * 4) == [20, 7, 8, 9, 10, 11] * 4
+    schedule = machine.datapath.schedule
+    assert len(schedule.table) - len(schedule.constants) < 12
+
+
 @pytest.mark.parametrize("operation", [add, sub, mul, and_, or_, minimum, maximum])
 def test_a_load_shares_its_word_with_any_operation_in_either_order(operation):
     with Machine() as machine:

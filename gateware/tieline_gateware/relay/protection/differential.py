@@ -153,7 +153,7 @@ class Differential(State):
         with If(phase.external_samples != 0):
             self.unbalance_blocked = True
         adapt_restraint(phase, self.characteristic.pickup)
-        with If((phase.inrush_samples != 0) & phase.distorted):
+        with If(phase.may_ring):
             phase.restraint = maximum(phase.restraint, self.characteristic.inrush)
         operations = let(phase.operations)
         phase.operations = 0
@@ -178,7 +178,7 @@ class Differential(State):
             # On a fast link, either verdict has taken two frames already.
             with If((phase.internal_samples != 0) | (phase.is_fed & ~passed_through)):
                 needed.set(1)
-            with Elif(passed_through & ~phase.is_fed):
+            with Elif(passed_through & ~phase.is_fed & ~phase.infeed_saturated):
                 needed.set(weight + 1)
                 self.doubtful |= phase.bit
         phase.operations = minimum(operations + weight, AFTER_EXTERNAL_FAULT)

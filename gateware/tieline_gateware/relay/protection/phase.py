@@ -1,6 +1,6 @@
 """What the differential element keeps for one phase."""
 
-from ...datapath import REAL, Flag, Parts, PhasorField, State, Word
+from ...datapath import REAL, Condition, Flag, Parts, PhasorField, State, Word
 
 
 class End(State):
@@ -45,3 +45,8 @@ class Phase(State):
     usual_operate = Word(REAL)
     open_samples = Word()
     ct_open = Flag()
+
+    @property
+    def may_ring(self) -> Condition:
+        """Whether its distortion may be that of a line just energised."""
+        return (self.inrush_samples != 0) & self.distorted

@@ -22,6 +22,7 @@ from ...datapath import (
     maximum,
     minimum,
     total,
+    where,
 )
 from ...formats import SAMPLES_PER_CYCLE
 from ..state.clock import SAMPLES_PER_BEAT
@@ -49,7 +50,8 @@ LASTING_SAMPLES = 2 * SAMPLES_PER_CYCLE
 #: The secure mode follows an external fault of more than load, or an offset that outlasts a step.
 SECURE_SAMPLES = 60 * SAMPLES_PER_CYCLE
 HEAVY_PU, OFFSET_PU = 1.5, 0.15
-#: At the currents of a load it doubles the restraint, but adds no more than this.
+#: At the currents of a load it doubles the restraint, but adds no more than this. It adds all of
+#: this to a distorted window just after an external fault, whose direction an offset can reverse.
 SECURE_PU = 1.0
 
 #: An end feeds in when it has this share of the others' current, in phase with it. Saturation only
@@ -180,7 +182,8 @@ def adapt_restraint(phase: Phase, pickup: Expr) -> None:
         phase.restraint = _eased_restraint(phase, pickup)
     with Else():
         with If((phase.secure_samples != 0) & (phase.largest < MAX_LOAD_PU**2)):
-            phase.restraint += minimum(phase.restraint, SECURE_PU**2)
+            cut_off = phase.distorted & (phase.external_samples != 0) & ~phase.is_fed
+            phase.restraint += where(cut_off, SECURE_PU**2, minimum(phase.restraint, SECURE_PU**2))
         with If(phase.distorted & (phase.internal_samples == 0)):
             phase.restraint = maximum(phase.restraint, phase.recent_largest * SUBSIDENCE_SHARE)
 

@@ -104,14 +104,14 @@ class Unbalance(State):
         charging_pu = let(0, REAL)
         with If(self._pole_may_be_open):
             charging_pu.set(self._characteristic.charging_pu * CHARGING_MARGIN)
-        pickup_pu = maximum(settings.ground_pickup_pu, charging_pu)
-
+        pickup = let(maximum(settings.ground_pickup_pu, charging_pu).squared())
+        with If(any_of(phase.may_ring for phase in self._phases)):
+            pickup.set(maximum(pickup, self._characteristic.inrush))
         # Distortion is otherwise no objection, since an arc has it too.
-        ringing = any_of(phase.inrush_samples != 0 for phase in self._phases)
-        unsound = (secure | ringing) & any_of(phase.distorted for phase in self._phases)
+        saturated = secure & any_of(phase.distorted for phase in self._phases)
 
         ticks = let((self._clock.period / SAMPLES_PER_CYCLE).converted(0) * elapsed)
-        with If(~unsound & (self._excess(pickup_pu.squared(), charging_pu) > 0)):
+        with If(~saturated & (self._excess(pickup, charging_pu) > 0)):
             self.picked_up = self._grounded_phase()
             with If(self.ground_ticks < settings.ground_delay_ms):
                 self.ground_ticks += ticks

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from tieline_gateware.formats import PHASES
-from tieline_gateware.wire.frames import SLOW_BIT_RATE
+from tieline_gateware.wire.frames import FAST_BIT_RATE, SLOW_BIT_RATE
 from tieline_sim.plant.line import Line
 from tieline_sim.scenario import Scenario
 
@@ -29,6 +29,7 @@ def cases(count: int, wanted: Callable[[str], bool]) -> Iterator[Case]:
         "internal": _internal,
         "external": _external,
         "external-64k": partial(_external, links=[{"bit_rate": SLOW_BIT_RATE}]),
+        "external-unproven": partial(unproven_external, asymmetry_ms=4),
     }
     for row, make in sweeps.items():
         for number in range(count):
@@ -72,9 +73,17 @@ def _internal(name: str, number: int) -> Case:
     return Case(name, subject, limits)
 
 
-def _external(name: str, number: int, links: Sequence[Keys] = ()) -> Case:
+def unproven_external(name: str, number: int, asymmetry_ms: float) -> Case:
+    """With no load to show the asymmetry. The cases take turns at its sign and the bit rate."""
+    turn = number // _IN_A_ROW
+    delays_ms = [5.0, 5.0 + asymmetry_ms][:: 1 if turn % 2 else -1]
+    link = {"delay_ms": delays_ms, "bit_rate": SLOW_BIT_RATE if turn // 2 % 2 else FAST_BIT_RATE}
+    return _external(name, number, [link], load_pu=0)
+
+
+def _external(name: str, number: int, links: Sequence[Keys] = (), **changed: float) -> Case:
     random = np.random.default_rng([2, number])
-    line = _line(number)
+    line = _line(number) | changed
     phases, ground = FAULT_TYPES[random.integers(len(FAULT_TYPES))]
     if number % 5 == 4:  # a small current whose long offset saturates the CT late
         through_pu, x_over_r = random.uniform(2, 3), random.uniform(60, 150)

@@ -58,6 +58,13 @@ def test_an_end_with_no_infeed_trips_too_and_the_pins_keep_their_pulse():
         assert status(line, number)["tripping"] == []
 
 
+def test_each_phase_ends_its_own_trip():
+    brief = event("fault", 0.001, phases="a", current_pu=[3, 3], duration_s=0.02)
+    line = armed(brief, event("fault", 0.03, phases="b", current_pu=[3, 3]))
+    line.advance(0.25)
+    assert [terminal.pins.trip for terminal in line.terminals] == [0b010, 0b010]
+
+
 def test_the_pins_stay_high_while_the_fault_stays():
     line = armed(event("fault", 0.001, phases="b", current_pu=[3, 3]))
     line.advance(0.3)

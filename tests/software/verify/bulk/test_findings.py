@@ -97,6 +97,19 @@ def test_a_fault_that_an_external_one_hides_is_clear_once_that_has_gone(begins_s
     assert is_clear and 0 < from_s["a"] - clear_from_s < CYCLE_S
 
 
+def test_a_fault_is_not_clear_for_the_instant_between_two_poles_closing():
+    def duties(later_s):
+        events = [{"kind": "breaker", "at_s": 0, "terminal": n, "closed": False} for n in (1, 2)]
+        events += [
+            {"kind": "breaker", "at_s": at_s, "terminal": n, "closed": True}
+            for n, at_s in ((1, 1.6), (2, 1.6 + later_s))
+        ]
+        result = run(*events, FAULT | {"ohms": 150})
+        return [duty.is_clear for duty in Duties(result.scenario, result.circuit)]
+
+    assert (duties(0.002), duties(0.1)) == ([], [True])
+
+
 def test_engines_differ_by_a_pin_or_by_its_time():
     result = run(FAULT)
     one = with_pins(result, (after(1), {"trip": A}))
