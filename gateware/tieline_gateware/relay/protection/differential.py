@@ -19,7 +19,7 @@ from ...datapath import (
     routine,
     where,
 )
-from ...formats import MILLISECOND, PHASES, SAMPLES_PER_CYCLE
+from ...formats import MICROSECOND, MILLISECOND, PHASES, SAMPLES_PER_CYCLE
 from ..measure.meter import Meter
 from ..state.clock import SAMPLES_PER_BEAT
 from ..state.history import Entry, History
@@ -46,7 +46,10 @@ from .saturation import (
 #: can trip only a terminal that sees a disturbance of its own.
 WHEN_DISTURBED, WHEN_UNDISTURBED, AFTER_EXTERNAL_FAULT = 2, 4, 6
 SLOW_WEIGHT = 3
-SKEWED = MILLISECOND
+#: From this bound on, one end may see an onset for two frames before another does.
+SKEWED = 550 * MICROSECOND
+#: From this one, their angles and sizes are in doubt too.
+FAR_APART = MILLISECOND
 #: A line may ring for this long after it is energised.
 INRUSH_SAMPLES = 12 * SAMPLES_PER_CYCLE
 
@@ -56,10 +59,11 @@ class Differential(State):
 
     evaluated = Word()  # the count of the last window
     elapsed = Word()  # samples from the one before
-    skewed = Flag()  # the ends may be a beat or more apart
+    skewed = Flag()
+    far_apart = Flag()
     collapsed = Flag()
     operating = Word()  # a set of phases
-    doubtful = Word()  # those of them that follow an external fault
+    doubtful = Word()  # those of them that follow an external fault, where ends may be far apart
     beyond_doubt = Word()  # those of them that no misalignment within a beat could have caused
     picked_up = Word()
     unbalance_blocked = Flag()  # until those elements have seen it
@@ -92,13 +96,14 @@ class Differential(State):
         pace, weight = Pace.of(self.elapsed), let(where(self._slow, SLOW_WEIGHT, 1))
         with for_each(self.phases) as phase:
             self._measure(phase, pace)
-            judge_onset(phase, self.elapsed, self.skewed)
+            judge_onset(phase, self.elapsed, self.far_apart)
             ends = phase.ends[: self._ends]
             with If(status.armed):
                 watch_for_open_ct(phase, ends, self.collapsed, self.elapsed, self.characteristic)
             longer = minimum(phase.distorted_samples + self.elapsed, VERDICT_SAMPLES)
             phase.distorted_samples = where(phase.distorted, longer, -self.elapsed)
             self._decide(phase, weight)
+        self.doubtful = where(self.far_apart, self.doubtful, 0)
 
         for name, phase in zip(PHASES, self.phases, strict=True):
             setattr(status, f"operate_{name}", phase.operate)
@@ -109,13 +114,14 @@ class Differential(State):
         """The part of an evaluation that can wait for a sample with no new window."""
         with for_each(self.phases) as phase:
             judge_distortion(
-                phase, phase.ends[: self._ends], self.characteristic.pickup, self.skewed
+                phase, phase.ends[: self._ends], self.characteristic.pickup, self.far_apart
             )
 
     @routine
     def beat(self) -> None:
         """Keep what outlasts an evaluation."""
         self.skewed = status.alignment_bound_us > SKEWED
+        self.far_apart = status.alignment_bound_us > FAR_APART
         for phase, own in zip(self.phases, self._meter.phases, strict=True):
             phase.offset = own.offset
         with for_each(self.phases) as phase:
@@ -164,7 +170,7 @@ class Differential(State):
         leave_if((phase.operate <= phase.restraint) | ~status.armed)
         self.unbalance_blocked = True
         self.picked_up |= phase.bit
-        with If(saturation_explains(phase, phase.ends[: self._ends])):
+        with If(saturation_explains(phase, phase.ends[: self._ends], self.far_apart)):
             note_saturation(phase)
             leave()
 
@@ -184,5 +190,5 @@ class Differential(State):
         phase.operations = minimum(operations + weight, AFTER_EXTERNAL_FAULT)
         with If(phase.operations >= needed):
             self.operating |= phase.bit
-            with If(phase.infeed_saturated & ~self.skewed):
+            with If(phase.infeed_saturated & ~self.far_apart):
                 self.beyond_doubt |= phase.bit

@@ -37,8 +37,8 @@ ONSET_PU = ONSET_SHARE = 0.01
 THROUGH_PU = 0.14
 #: |ΔΣI|² over Σ|ΔI|² is 2 for a fault fed from both ends, 1 from one, and 0 beyond the line.
 INTERNAL_RATIO, EXTERNAL_RATIO = 0.45, 0.1
-#: Skewed ends see an onset up to so long apart. The later one opposes it under the first ratio in
-#: that time, and under the second in any.
+#: Ends that are far apart see an onset within so long, and the later one opposes it under the first
+#: ratio. With less skew, or later, opposition is under the second.
 SKEW_SAMPLES, LATE_RATIO, OPPOSED_RATIO = SAMPLES_PER_CYCLE // 4, 0.8, 0.6
 #: A differential is little if operate is under this share of restraint.
 LITTLE_SHARE = 0.125
@@ -57,6 +57,8 @@ SECURE_PU = 1.0
 #: An end feeds in when it has this share of the others' current, in phase with it. Saturation only
 #: ever advances a current, so a far smaller share will do from 55° behind to 115° ahead.
 INFEED_SHARE, LEADING_SHARE = 0.15, 0.015
+#: Where ends may be far apart, it may be behind only by the angle with this tangent.
+SKEWED_LAG = 0.4
 #: Its change feeds in when ΔI·ΔΣI, summed over about so many samples, exceeds these shares of |ΔI|²
 #: and |ΔΣI|² by the last share of the restraint for each sample between frames.
 INFEED_SAMPLES = 3 * SAMPLES_PER_CYCLE // 4
@@ -96,7 +98,7 @@ def follow_changes(
     phase.is_fed = minimum(*(end.infeed for end in ends)) > phase.least_infeed
 
 
-def judge_onset(phase: Phase, elapsed: Expr, skewed: Condition) -> None:
+def judge_onset(phase: Phase, elapsed: Expr, far_apart: Condition) -> None:
     """Find from its first frames whether a disturbance is on the line or beyond it."""
     phase.internal_samples = maximum(phase.internal_samples - elapsed, 0)
     phase.external_samples = maximum(phase.external_samples - elapsed, 0)
@@ -111,7 +113,7 @@ def judge_onset(phase: Phase, elapsed: Expr, skewed: Condition) -> None:
     with If(phase.change <= phase.largest * ONSET_SHARE**2 + ONSET_PU**2):
         phase.quiet_samples = minimum(phase.quiet_samples + elapsed, SAMPLES_PER_CYCLE)
     with Else():
-        late = skewed & (phase.internal_samples > VERDICT_SAMPLES - SKEW_SAMPLES)
+        late = far_apart & (phase.internal_samples > VERDICT_SAMPLES - SKEW_SAMPLES)
         fast = elapsed == SAMPLES_PER_BEAT  # within a slow frame a CT may saturate
         with If(late & (phase.differential_change < phase.change * LATE_RATIO)):
             phase.internal_samples = 0
@@ -137,7 +139,7 @@ def follow_size(phase: Phase) -> None:
     phase.recent_largest = maximum(faded, phase.largest + weighted)
 
 
-def judge_distortion(phase: Phase, ends: Sequence[End], pickup: Expr, skewed: Condition) -> None:
+def judge_distortion(phase: Phase, ends: Sequence[End], pickup: Expr, far_apart: Condition) -> None:
     """A saturated CT never reads high. So if it read more than the others, it feeds a fault.
 
     Skew also makes one end read more, at an onset. Then the others must carry no more than load.
@@ -158,7 +160,7 @@ def judge_distortion(phase: Phase, ends: Sequence[End], pickup: Expr, skewed: Co
             with If((end.squared > others * SATURATED_SHARE) & telling):
                 end.was_larger = True
         with If(end.was_larger & is_distorted(end.packed) & (distorted == 1) & lasting):
-            phase.infeed_saturated = (phase.external_samples == 0) & ~(skewed & heavy)
+            phase.infeed_saturated = (phase.external_samples == 0) & ~(far_apart & heavy)
 
 
 def run_secure_mode(phase: Phase, disturbed: Condition) -> None:
@@ -184,11 +186,11 @@ def adapt_restraint(phase: Phase, pickup: Expr) -> None:
         with If((phase.secure_samples != 0) & (phase.largest < MAX_LOAD_PU**2)):
             cut_off = phase.distorted & (phase.external_samples != 0) & ~phase.is_fed
             phase.restraint += where(cut_off, SECURE_PU**2, minimum(phase.restraint, SECURE_PU**2))
-        with If(phase.distorted & (phase.internal_samples == 0)):
+        with If(phase.distorted & (phase.internal_samples == 0) & ~phase.is_fed):
             phase.restraint = maximum(phase.restraint, phase.recent_largest * SUBSIDENCE_SHARE)
 
 
-def saturation_explains(phase: Phase, ends: Sequence[End]) -> Condition:
+def saturation_explains(phase: Phase, ends: Sequence[End], far_apart: Condition) -> Condition:
     """Whether some end's CT may have lost the current that is missing from the sum."""
     explained = let(0)
     for end in ends:
@@ -199,6 +201,7 @@ def saturation_explains(phase: Phase, ends: Sequence[End]) -> Condition:
             feeds_in = (along > through * INFEED_SHARE) | (
                 (along + ahead * 0.7 > through * LEADING_SHARE) & (along > -ahead / 2)
             )
+            feeds_in &= ~far_apart | (along * SKEWED_LAG + ahead > 0)
             with If((end.squared < through * SATURATED_SHARE) & ~feeds_in):
                 explained.set(1)
     return (explained != 0) & (phase.internal_samples == 0) & ~phase.infeed_saturated

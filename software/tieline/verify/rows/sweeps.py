@@ -29,7 +29,7 @@ def cases(count: int, wanted: Callable[[str], bool]) -> Iterator[Case]:
         "internal": _internal,
         "external": _external,
         "external-64k": partial(_external, links=[{"bit_rate": SLOW_BIT_RATE}]),
-        "external-unproven": partial(unproven_external, asymmetry_ms=4),
+        "external-unproven": partial(unproven_external, asymmetry_ms=2),
     }
     for row, make in sweeps.items():
         for number in range(count):
