@@ -32,7 +32,7 @@ def outcome(summary):
 
 def test_a_few_hundred_cases(campaign, tmp_path):
     status, summary = campaign("--jobs", "1", *NO_RERUNS)
-    assert (summary["engine"], summary["cases"]) == ("fast", 300)
+    assert (summary["engine"], summary["cases"]) == ("fast", 390)
     assert status == (summary["failed"] > 0)
     checks = [check for check in summary["checks"] if "speed" not in check["name"]]
     assert len(checks) == 9 and min(check["cases"] for check in checks) > 15

@@ -12,7 +12,7 @@ from .sequences import SEQUENCES, Script
 from .systems import System, draw_system
 
 GROUP = "campaign"
-USUAL_CASES, QUICK_CASES, MOST_CASES = 300, 26, 1_000_000
+USUAL_CASES, QUICK_CASES, MOST_CASES = 390, 26, 1_000_000
 
 #: A route switch during a sequence comes so long after the snapshot that its frames have landed.
 _IN_FLIGHT_S = 0.03

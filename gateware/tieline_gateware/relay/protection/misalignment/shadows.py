@@ -38,7 +38,7 @@ class Shadows(State):
     as it is now. The same is done with magnitudes, for a fault fed from one end.
 
     Load would hide a small fault from this. But a change of through-current is through-current
-    too, so a new differential is judged on the changes alone.
+    too, so a new differential is judged on the changes alone, unless they hold an external fault.
     """
 
     ends = Parts(_End, 3)
@@ -102,7 +102,8 @@ class Shadows(State):
         self._sum(window)
         change = (self.differential - before).kept()
         known = self._heard(window - since) & self._heard(earlier - since)
-        with If((known != 0) & (change.squared() > self.differential.squared() / 2)):
+        is_new = change.squared() > self.differential.squared() / 2
+        with If((known != 0) & is_new & ~self._suspect.is_doubtful):
             self.since, self.differential = since, change
 
     @routine

@@ -1,6 +1,18 @@
 """What the trials of a phase have in common."""
 
-from ....datapath import FRACTION, REAL, Expr, Phasor, State, Word, let, minimum, sine, where
+from ....datapath import (
+    FRACTION,
+    REAL,
+    Condition,
+    Expr,
+    Phasor,
+    State,
+    Word,
+    let,
+    minimum,
+    sine,
+    where,
+)
 from ...state.clock import SAMPLES_PER_BEAT, SampleClock
 from ...state.history import Entry
 from ...state.phasor_word import unpack_phasor
@@ -31,8 +43,12 @@ class Suspect(State):
         return self.window + minimum(newest - self.window, self.reach)
 
     @property
+    def is_doubtful(self) -> Condition:
+        return self.doubtful & self.bit != 0
+
+    @property
     def ct_share(self) -> Expr:
-        return where(self.doubtful & self.bit != 0, DOUBTFUL_SHARE, CT_SHARE).converted(REAL)
+        return where(self.is_doubtful, DOUBTFUL_SHARE, CT_SHARE).converted(REAL)
 
     def current(self, entry: Entry) -> Phasor:
         a, b, c = (phasor.value for phasor in entry.phasors)
