@@ -83,7 +83,7 @@ def unproven_external(name: str, number: int, asymmetry_ms: float) -> Case:
 
 def _external(name: str, number: int, links: Sequence[Keys] = (), **changed: float) -> Case:
     random = np.random.default_rng([2, number])
-    line = _line(number) | changed
+    line: Keys = _line(number) | changed
     phases, ground = FAULT_TYPES[random.integers(len(FAULT_TYPES))]
     if number % 5 == 4:  # a small current whose long offset saturates the CT late
         through_pu, x_over_r = random.uniform(2, 3), random.uniform(60, 150)
