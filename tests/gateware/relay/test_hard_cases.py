@@ -24,6 +24,11 @@ CASES = {
     "three clocks are still slewing": (101, 7046),
     "three links' asymmetries add up": (101, 11492),
     "jitter hides a small shunt current": (101, 15067),
+    "jitter decides which frame is echoed": (2612, 33397),
+    "a tap's slewing peers nearly cancel": (2612, 42276),
+    "an offset passes a tap by": (2612, 50091),
+    "a cable rings on its trapped charge": (2612, 56192),
+    "misalignment hides a ground fault's own phase": (2612, 40284),
 }
 
 

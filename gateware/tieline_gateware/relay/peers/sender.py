@@ -84,7 +84,7 @@ class Sender(State):
             a=a,
             b=b,
             c=c,
-            leg=link.stamps.leg,
+            leg=link.stamps.echoed_leg,
             **outgoing.flags,
         )
         link.mailbox.send(words)

@@ -34,6 +34,8 @@ RESOLUTION = MICROSECOND // 2
 TRUSTED_INPUTS = 8
 #: The first few frames set the jitter. After them it may only grow by degrees, unlike a step.
 JITTER_FRAMES = 8
+#: A bit of a stamp that is as good as random: above a clock's step, and far below any jitter.
+COIN = 64
 
 
 class Stamps(State):
@@ -48,8 +50,9 @@ class Stamps(State):
     """
 
     started = Flag()
-    leg = Word()  # t4 − t3 of the last frame, which the peer takes as its t2 − t1
-    heard_at = Word()
+    leg = Word()  # t4 − t3 of the last frame
+    echoed_leg = Word()  # the one that the peer is to take as its t2 − t1
+    heard_at = Word()  # of that frame
     echo_due = Flag()
     sent_at = Word()  # of the last frame that was taken
 
@@ -86,9 +89,14 @@ class Stamps(State):
         return hold
 
     def hear(self, sent_at: Expr, heard_at: Expr) -> None:
-        """Note what the next frame is to echo."""
-        self.heard_at = heard_at
+        """Note what the next frame is to echo.
+
+        Where jitter brings two frames between sendings, the first was late and the second early.
+        A coin picks one, since either alone would bias the peer's stamps.
+        """
         self.leg = heard_at - sent_at
+        with If(~self.echo_due | (heard_at & COIN != 0)):
+            self.echoed_leg, self.heard_at = self.leg, heard_at
         self.echo_due = True
 
     def round_trip(self, leg: Expr, peer_leg: Expr, hold: Expr) -> Expr:

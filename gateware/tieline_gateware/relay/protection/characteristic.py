@@ -11,7 +11,7 @@ from ..state.view import settings, status
 #: Charging current that is not compensated may be this many times its setting.
 CHARGING_MARGIN = 1.3
 #: Energising on trapped charge leaves up to this many times the charging current in a window.
-INRUSH_MARGIN = 3.0
+INRUSH_MARGIN = 4.0
 #: A larger error bound is a slew, in radians. `misalignment` allows for that.
 LARGEST_ERROR = 0.05
 

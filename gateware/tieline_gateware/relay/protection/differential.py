@@ -32,6 +32,7 @@ from .saturation import (
     VERDICT_SAMPLES,
     Pace,
     adapt_restraint,
+    assume_offset,
     follow_changes,
     follow_size,
     judge_distortion,
@@ -129,6 +130,8 @@ class Differential(State):
             follow_size(phase)
             judge_opposition(phase, self.skewed)
             run_secure_mode(phase, self._meter.disturbed & status.armed)
+            if self._ends == 3:
+                assume_offset(phase, status.armed)
             shorter = maximum(phase.inrush_samples - SAMPLES_PER_BEAT, 0)
             dead = phase.largest < self.characteristic.dead
             phase.inrush_samples = where(dead, INRUSH_SAMPLES, shorter)

@@ -50,6 +50,8 @@ LASTING_SAMPLES = 2 * SAMPLES_PER_CYCLE
 #: The secure mode follows an external fault of more than load, or an offset that outlasts a step.
 SECURE_SAMPLES = 60 * SAMPLES_PER_CYCLE
 HEAVY_PU, OFFSET_PU = 1.5, 0.15
+#: An end with under this share of the largest current is bypassed.
+BYPASSED_SHARE = 0.25
 #: At the currents of a load it doubles the restraint, but adds no more than this. It adds all of
 #: this to a distorted window just after an external fault, whose direction an offset can reverse.
 SECURE_PU = 1.0
@@ -177,6 +179,13 @@ def run_secure_mode(phase: Phase, disturbed: Condition) -> None:
             phase.secure_samples = SECURE_SAMPLES
         with If(phase.secure_samples != 0):
             phase.external_samples = VERDICT_SAMPLES
+
+
+def assume_offset(phase: Phase, armed: Condition) -> None:
+    """Each beat. A tap that a through-current passes by cannot see whether it has an offset."""
+    bypassed = phase.ends[0].squared < phase.largest * BYPASSED_SHARE**2
+    with If((phase.external_samples != 0) & bypassed & armed):
+        phase.secure_samples = SECURE_SAMPLES
 
 
 def adapt_restraint(phase: Phase, pickup: Expr) -> None:

@@ -126,12 +126,15 @@ class Unbalance(State):
     def _grounded_phase(self) -> Expr:
         """That with the largest differential.
 
-        Up to the pickup, what a shunt or misalignment leaves in every phase may be the larger part.
-        That is positive sequence, so it is taken out first.
+        What a shunt or misalignment leaves in every phase is positive sequence. Where it may be the
+        larger part, it is taken out first.
         """
         phases, sequences = self._phases, self._sequences
         sizes = [let(phase.operate) for phase in phases]
-        with If(self.worst < self._characteristic.pickup):
+        leakage = self._leakage(
+            [end.current for end in phases[0].ends[: len(list(self._currents))]]
+        )
+        with If(self.worst < self._characteristic.pickup + leakage.squared()):
             sequences.of([phase.differential for phase in phases])
             for size, phase, balanced in zip(sizes, phases, sequences.balanced(), strict=True):
                 size.set((phase.differential - balanced).squared())

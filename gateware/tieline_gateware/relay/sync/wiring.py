@@ -1,5 +1,6 @@
 """Wiring diagnosis at start-up."""
 
+import math
 from collections.abc import Sequence
 
 from ...datapath import (
@@ -20,6 +21,7 @@ from ...datapath import (
     maximum,
     minimum,
     routine,
+    total,
     where,
 )
 from ...wire.registers import Alarm
@@ -123,11 +125,14 @@ class WiringDiagnosis(State):
 
         Two strong ends whose clocks are apart leave a gap that is larger than a light tap's whole
         current, and at any angle to it. Such a gap is a chord of the circle that either one's
-        current draws as it turns.
+        current draws as it turns. While they slew, their sum may point anywhere.
         """
-        currents = self._currents
-        unexplained = let(magnitude(gap) > currents.allowance)
+        currents, size = self._currents, let(magnitude(gap))
+        unexplained = let(size > currents.allowance)
         if len(currents.remotes) == 2:
+            slewed = total(self._radians(end.slew) * end.size for end in currents.remotes)
+            with If((settings.terminals == 3) & (size < currents.allowance + slewed)):
+                unexplained.set(0)
             one, other = currents.remotes
             light = currents.local.size * 2 < minimum(one.size, other.size)
             with If((settings.terminals == 3) & light):
@@ -135,6 +140,9 @@ class WiringDiagnosis(State):
                 with If(off_circle < (currents.allowance + currents.local.size / 2) * one.size):
                     unexplained.set(0)
         return unexplained != 0
+
+    def _radians(self, ticks: Expr) -> Expr:
+        return (ticks * self._clock.per_tick).converted(REAL) * math.tau
 
     def _name(self, angle: Expr, slack: Expr, size: Expr) -> Expr:
         """The alarm for a load that is turned by `angle`, give or take `slack` and the slew."""
