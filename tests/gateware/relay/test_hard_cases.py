@@ -29,6 +29,9 @@ CASES = {
     "an offset passes a tap by": (2612, 50091),
     "a cable rings on its trapped charge": (2612, 56192),
     "misalignment hides a ground fault's own phase": (2612, 40284),
+    "one end follows the currents, and the other the stamps": (1224, 26235),
+    "charging current and asymmetry add up to 104 degrees": (1224, 25741),
+    "a pole closes onto load, and its offset saturates a CT": (1224, 70129),
 }
 
 

@@ -27,7 +27,7 @@ from ..state.phasor_word import is_distorted, unpack_phasor
 from ..state.view import settings, status
 from .characteristic import Characteristic
 from .open_ct import MAX_LOAD_PU, follow_load, watch_for_open_ct
-from .phase import Phase
+from .phase import INRUSH_SAMPLES, Phase
 from .saturation import (
     VERDICT_SAMPLES,
     Pace,
@@ -51,8 +51,6 @@ SLOW_WEIGHT = 3
 SKEWED = 550 * MICROSECOND
 #: From this one, their angles and sizes are in doubt too.
 FAR_APART = MILLISECOND
-#: A line may ring for this long after it is energised.
-INRUSH_SAMPLES = 12 * SAMPLES_PER_CYCLE
 
 
 class Differential(State):

@@ -1,6 +1,10 @@
 """What the differential element keeps for one phase."""
 
 from ...datapath import REAL, Condition, Flag, Parts, PhasorField, State, Word
+from ...formats import SAMPLES_PER_CYCLE
+
+#: A line may ring for this long after it is energised.
+INRUSH_SAMPLES = 12 * SAMPLES_PER_CYCLE
 
 
 class End(State):
@@ -50,3 +54,7 @@ class Phase(State):
     def may_ring(self) -> Condition:
         """Whether its distortion may be that of a line just energised."""
         return (self.inrush_samples != 0) & self.distorted
+
+    @property
+    def just_energised(self) -> Condition:
+        return (self.inrush_samples != 0) & (self.inrush_samples != INRUSH_SAMPLES)

@@ -33,7 +33,7 @@ from .phase import Phase
 
 #: Restraint, as a share of the largest phase current: what unequal CTs can leave in a sequence.
 SLOPE = 0.1
-#: In the secure mode, DC may have a CT give a clean sine that is wrong by this share.
+#: In the secure mode, or after closing, DC may have a CT give a clean sine that is so far wrong.
 SECURE_SLOPE = 0.8
 #: Between the strikes of an arc, the ground element's timer runs down this much more slowly.
 RUN_DOWN = 1 / 4
@@ -89,7 +89,8 @@ class Unbalance(State):
             leave()
         self.worst = maximum(*(phase.operate for phase in self._phases))
         secure = let(any_of(phase.secure_samples != 0 for phase in self._phases)) != 0
-        slope = where(secure, SECURE_SLOPE**2, SLOPE**2).converted(REAL)
+        energised = any_of(phase.just_energised for phase in self._phases)
+        slope = where(secure | energised, SECURE_SLOPE**2, SLOPE**2).converted(REAL)
         a, b, c = (phase.voltage for phase in self._meter.phases)
         miscompensated = ((a + b + c) * let(settings.charging_pu * CHARGING_MARGIN)).kept()
         largest = maximum(*(phase.largest for phase in self._phases))

@@ -12,13 +12,15 @@ from ..state.view import settings
 SAME_ASYMMETRY = 4 * MICROSECOND
 #: Cycles before a peer's step is copied. A route switch has shown itself here by then.
 COPY_CYCLES = 2
+#: A junior that has not given way in so many cycles is following the currents.
+SENIOR_CYCLES = 3 * NEWS_CYCLES
 
 
 class Agreement(State):
     """Both ends of a link learn its asymmetry, and cannot steer together unless they agree.
 
     When one steps it alone, the other copies the step. A newcomer takes a running terminal's value,
-    and any other difference ends with that of the lower ID.
+    and any other difference ends with that of the lower ID, or of an end that follows the currents.
     """
 
     agreed = Flag()  # with the peer, until it last moved
@@ -48,7 +50,7 @@ class Agreement(State):
         self.agreed = ~disputed & link.joined
         on_stamps = link.supervisor.up & link.stamps.started & (link.source != Source.CURRENTS)
         counts = disputed & on_stamps & ~stepped_here
-        self.disputed_cycles = where(counts, minimum(self.disputed_cycles + 1, NEWS_CYCLES), 0)
+        self.disputed_cycles = where(counts, minimum(self.disputed_cycles + 1, SENIOR_CYCLES), 0)
 
         fresh, peer_is_fresh = self._clock.rank == Rank.FRESH, link.peer.rank == Rank.FRESH
         told = self.peer_moved & (self.disputed_cycles >= COPY_CYCLES)
@@ -56,7 +58,7 @@ class Agreement(State):
         junior = where(
             fresh == peer_is_fresh, link.supervisor.peer_id < settings.terminal_id, fresh
         )
-        outranked = (junior != 0) & (self.disputed_cycles == NEWS_CYCLES)
+        outranked = self.disputed_cycles >= where(junior != 0, NEWS_CYCLES, SENIOR_CYCLES)
         with If(told | (newcomer & ~link.alignment.verified) | outranked):
             link.shift(difference / 2)
         self._keep_causal()

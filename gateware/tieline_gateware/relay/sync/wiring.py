@@ -39,6 +39,8 @@ VERY_NEAR = 6 * DEGREE
 #: From LOADED_PU on, it is blamed as far off as a shunt current can turn them, up to NEAR.
 LOADED_PU = 0.45
 NEAR = 30 * DEGREE
+#: A shunt current alone can put a right angle between two currents that are this share of it.
+RIGHT_ANGLE_SHARE = math.sqrt(1 / 2)
 #: No load is larger than this, or has more negative sequence than this share. That is a fault.
 MAX_LOAD_PU = 2.25
 MAX_UNBALANCE = 0.25
@@ -161,7 +163,8 @@ class WiringDiagnosis(State):
             near.set(clamp(slack, VERY_NEAR, NEAR))
 
         # Where a shunt current rivals the load, any angle may be 120° by chance.
-        telling = ~explicable | (size > LOADED_PU) | (slack < WEAKEST)
+        loaded = size > maximum(self._currents.allowance * RIGHT_ANGLE_SHARE, LOADED_PU)
+        telling = ~explicable | loaded | (slack < WEAKEST)
         name = let(where(explicable, 0, Alarm.ASYMMETRY))
         with If(angle > REVERSED - near):
             name.set(Alarm.CT_POLARITY)
