@@ -158,13 +158,13 @@ def _labelled_in_a_row(channels: list[Channel], phases: str) -> Iterator[Current
 
 def choose(
     recording: Recording, wanted: Sequence[str] | None, option: str, besides: CurrentSet = ()
-) -> CurrentSet:
-    """The channels that the user gave with `option`, or else the recording's only set."""
+) -> list[CurrentSet]:
+    """The sets whose sum the user gave with `option`, or else the recording's only set."""
     if wanted is not None:
-        return find_set(recording, wanted, option, CURRENT)
+        return _summands(recording, wanted, option)
     sets = [found for found in phase_sets(recording, CURRENT) if set(found).isdisjoint(besides)]
     if len(sets) == 1:
-        return sets[0]
+        return sets
     if sets:
         raise BadInput(
             f"{recording.path} has {len(sets)} three-phase current sets; "
@@ -172,11 +172,27 @@ def choose(
         )
     channels = recording.channels
     if len(channels) == 3 and not besides and not any(map(_is_named_voltage, channels)):
-        return channels
+        return [channels]
     raise BadInput(
         f"{recording.path} has no currents that are marked as a three-phase set; name them with "
         f"{option} A,B,C. Its analog channels are: {_listing(channels)}"
     )
+
+
+def _summands(recording: Recording, wanted: Sequence[str], option: str) -> list[CurrentSet]:
+    """`1+4,2+5,3+6` is two sets. A plus sign within a channel's own name adds nothing."""
+    names = {
+        form(channel) for channel in recording.channels for form in (_plain_name, _without_unit)
+    }
+    terms = [[phase] if _plain(phase) in names else phase.split("+") for phase in wanted]
+    if len(set(map(len, terms))) > 1:
+        raise BadInput(f"{option}: each phase must add as many channels, as in 1+4,2+5,3+6")
+    sets = [
+        find_set(recording, one, option, CURRENT) for one in list(zip(*terms, strict=True)) or [()]
+    ]
+    if len({channel for found in sets for channel in found}) < 3 * len(sets):
+        raise BadInput(f"{option} names a channel twice")
+    return sets
 
 
 def offered(sets: Sequence[CurrentSet], option: str) -> str:
@@ -247,6 +263,10 @@ def _find(
     if not quantity.admits(matches[0]):
         raise BadInput(f"{option}: channel {_listing(matches)} is not a {quantity.name}")
     return matches[0]
+
+
+def _plain_name(channel: Channel) -> str:
+    return _plain(channel.name)
 
 
 def _without_unit(channel: Channel) -> str:

@@ -3,13 +3,22 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from tieline_gateware.errors import BadInput
 
-from .channels import CurrentSet, choose, is_probe, rated_amps, require_currents
+from .channels import (
+    CurrentSet,
+    amperes_per_unit,
+    choose,
+    is_probe,
+    rated_amps,
+    ratio_match,
+    require_currents,
+)
 from .coverage import require_two_cycles
 from .reader import read_recording
 from .recording import Channel, Floats, Recording
@@ -22,15 +31,25 @@ _MAX_PU = 1e9
 
 @dataclass(frozen=True)
 class End:
-    """Three phases of a recording."""
+    """Three phases of a recording. With two breakers, the line's current is a sum of sets."""
 
     recording: Recording
     channels: CurrentSet
+    added: tuple[CurrentSet, ...] = ()
 
     def __str__(self) -> str:
-        return (
-            f"{', '.join(channel.name for channel in self.channels)} of {self.recording.path.name}"
-        )
+        phases = zip(self.channels, *self.added, strict=True)
+        names = (" + ".join(channel.name for channel in phase) for phase in phases)
+        return f"{', '.join(names)} of {self.recording.path.name}"
+
+    @property
+    def summands(self) -> list["End"]:
+        """Each breaker's set by itself."""
+        return [End(self.recording, found) for found in (self.channels, *self.added)]
+
+    @property
+    def all_channels(self) -> CurrentSet:
+        return tuple(chain(self.channels, *self.added))
 
     @property
     def last_s(self) -> float:
@@ -57,6 +76,19 @@ class End:
                 )
             traces.append(Trace(t_s[known] + channel.skew_s, pu[known]))
         return traces
+
+    def currents(self, like: Channel, pu_per_amp: float, warnings: list[str]) -> list[list[Trace]]:
+        """By summand and phase, on the scale of the CT that `like` comes from."""
+        return [
+            part.traces(
+                [
+                    pu_per_amp * ratio_match(like, part.channels[0]) * amperes_per_unit(channel)
+                    for channel in part.channels
+                ],
+                warnings,
+            )
+            for part in self.summands
+        ]
 
     def probe_warnings(self) -> list[str]:
         warning = (
@@ -87,12 +119,18 @@ def choose_ends(
     """The local currents, and the remote ones if there are any."""
     near = _read(file)
     if remote_file:
-        far = _read(remote_file)
-        return End(near, choose(near, local, "--local")), End(far, choose(far, remote, "--remote"))
+        return _end(near, local, "--local"), _end(_read(remote_file), remote, "--remote")
     if remote is None:
-        return End(near, choose(near, local, "--local")), None
-    far_channels = choose(near, remote, "--remote")
-    return End(near, choose(near, local, "--local", far_channels)), End(near, far_channels)
+        return _end(near, local, "--local"), None
+    far = _end(near, remote, "--remote")
+    return _end(near, local, "--local", far.all_channels), far
+
+
+def _end(
+    recording: Recording, wanted: Sequence[str] | None, option: str, besides: CurrentSet = ()
+) -> End:
+    first, *added = choose(recording, wanted, option, besides)
+    return End(recording, first, tuple(added))
 
 
 def _read(path: Path) -> Recording:

@@ -1,8 +1,8 @@
 """From a user's files and options to the currents and voltages that the two terminals see."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +10,11 @@ import numpy as np
 from tieline_gateware.errors import BadInput
 
 from . import alignment, diagnosis, startup
-from .channels import amperes_per_unit, ratio_match
+from .channels import ratio_match
 from .coverage import playable_spans, require_two_cycles
 from .ends import End, choose_ends
 from .recording import Floats, Recording
-from .traces import Span, Stretch, Trace, overlaps, shared_spans
+from .traces import Span, Stretch, Trace, overlaps, shared_spans, summed
 from .voltages import Voltages, load_voltages
 from .waveform import Waveform
 
@@ -38,6 +38,9 @@ class Playback:
     voltage_terminals: tuple[int, ...] = ()  # from 0; their traces follow the currents
     #: The current through the line as it opens, unless a warning already finds fault with it.
     opening: alignment.Opening | None = None
+    #: By terminal from 0, the last summand of currents that were given as a sum: the second
+    #: breaker's three phases. They are already part of that terminal's currents.
+    second_breakers: Mapping[int, Waveform] = field(default_factory=dict)
 
     def __call__(self, t_s: Floats) -> Floats:
         """Instantaneous pu by terminal, ADC input and time."""
@@ -78,7 +81,8 @@ def load_playback(
     base_amps = near.base_amps(base_amps)
     notes: list[str] = []
     warnings: list[str] = []
-    currents, shift_s = _currents(near, far, base_amps, invert_remote, shift_ms, notes, warnings)
+    summands, shift_s = _currents(near, far, base_amps, invert_remote, shift_ms, notes, warnings)
+    currents = [trace for sets in summands for trace in summed(sets)]
 
     spans = playable_spans(currents, window_s, near.last_s, warnings)
     from_rest = _pass_start_up(currents, spans, window_s is not None, warnings)
@@ -126,6 +130,13 @@ def load_playback(
         volts.base_volts,
         volts.terminals,
         opening,
+        {
+            terminal: Waveform(
+                [Stretch(sets[-1], span) for span in spans], grid.hz or nominal_hz, from_rest
+            )
+            for terminal, sets in enumerate(summands)
+            if len(sets) > 1
+        },
     )
 
 
@@ -137,13 +148,13 @@ def _currents(
     shift_ms: float | None,
     notes: list[str],
     warnings: list[str],
-) -> tuple[list[Trace], float]:
-    """Each end's traces, and the seconds that were added to the far end's times."""
+) -> tuple[list[list[list[Trace]]], float]:
+    """Traces by end, summand and phase, and the seconds that were added to the far end's times."""
 
-    def traces(end: End, pu_per_amp: float) -> list[Trace]:
+    def traces(end: End, pu_per_amp: float) -> list[list[Trace]]:
         warnings.extend(w for w in end.recording.warnings if w not in warnings)
         warnings.extend(end.probe_warnings())
-        return end.traces([pu_per_amp * amperes_per_unit(c) for c in end.channels], warnings)
+        return end.currents(near.channels[0], pu_per_amp, warnings)
 
     notes.append(f"Local currents: {near}; 1 pu is {base_amps:g} A.")
     local = traces(near, 1 / base_amps)
@@ -152,17 +163,19 @@ def _currents(
             "No remote currents: the local current is taken to flow through the line, "
             "so the far end sees its negative."
         )
-        return local, 0.0
+        return [local], 0.0
 
     match = ratio_match(near.channels[0], far.channels[0])
     scaled = "" if math.isclose(match, 1) else f", times {match:.4g} to match the CT ratios"
     notes.append(f"Remote currents: {far}{', inverted' * invert_remote}{scaled}.")
-    remote = traces(far, (-match if invert_remote else match) / base_amps)
+    remote = traces(far, (-1 if invert_remote else 1) / base_amps)
     shift_s = 1e-3 * (shift_ms or 0)
     start, far_start = near.recording.start, far.recording.start
     if shift_ms is None and start and far_start and start != far_start:
-        shift_s = alignment.shift_by_clocks_s(far_start - start, local, remote, notes)
-    return local + [trace.later(shift_s) for trace in remote], shift_s
+        shift_s = alignment.shift_by_clocks_s(
+            far_start - start, summed(local), summed(remote), notes
+        )
+    return [local, [[trace.later(shift_s) for trace in part] for part in remote]], shift_s
 
 
 def _pass_start_up(

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tieline_gateware.errors import BadInput
+
 from .curve import Curve
 from .recording import Floats, runs
 
@@ -39,6 +41,22 @@ class Trace:
 
     def peak_pu(self, span: Span) -> float:
         return float(np.abs(self.pu[slice(*np.searchsorted(self.t_s, span))]).max())
+
+
+def summed(sets: Sequence[Sequence[Trace]]) -> list[Trace]:
+    """Phase by phase, at those times of the first set that the others cover too."""
+    return [reduce(_plus, phase) for phase in zip(*sets, strict=True)]
+
+
+def _plus(one: Trace, other: Trace) -> Trace:
+    if np.array_equal(one.t_s, other.t_s):
+        return Trace(one.t_s, one.pu + other.pu)
+    edges_s = np.ravel(other.spans())
+    covered = np.searchsorted(edges_s, one.t_s, "right") % 2 == 1
+    if np.count_nonzero(covered) < 2:
+        raise BadInput("the channels of a sum have no samples at the same times")
+    t_s = one.t_s[covered]
+    return Trace(t_s, one.pu[covered] + Curve(other.t_s, other.pu)(t_s))
 
 
 def overlaps(first: Sequence[Span], second: Sequence[Span]) -> list[Span]:

@@ -122,7 +122,7 @@ def _choose(
     }
 
     def free(end: End) -> list[CurrentSet]:
-        taken = {c for found in (*chosen.values(), *(e.channels for e in ends)) for c in found}
+        taken = {c for found in (*chosen.values(), *(e.all_channels for e in ends)) for c in found}
         return [found for found in all_sets[id(end.recording)] if taken.isdisjoint(found)]
 
     for terminal, end in enumerate(ends):

@@ -25,7 +25,7 @@ def recording(names):
 
 
 def positions(names, wanted=None):
-    chosen = choose(recording(names), wanted and wanted.split(","), "--local")
+    [chosen] = choose(recording(names), wanted and wanted.split(","), "--local")
     return [channel.position for channel in chosen]
 
 
