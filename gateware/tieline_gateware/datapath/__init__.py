@@ -41,6 +41,8 @@ from .packing import Packed, pack
 from .ports import Input, Output
 from .program import Program
 from .state import Array, Flag, Parts, Plain, Ring, State, Word
+from .state_machine import StateMachine
+from .timers import DropoutTimer, PickupTimer
 
 __all__ = [
     "ALWAYS",
@@ -50,6 +52,7 @@ __all__ = [
     "Array",
     "Condition",
     "Datapath",
+    "DropoutTimer",
     "Elif",
     "Else",
     "Expr",
@@ -61,10 +64,12 @@ __all__ = [
     "Parts",
     "Phasor",
     "PhasorField",
+    "PickupTimer",
     "Plain",
     "Program",
     "Ring",
     "State",
+    "StateMachine",
     "Value",
     "Variable",
     "Word",

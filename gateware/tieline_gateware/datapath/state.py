@@ -24,7 +24,7 @@ class Field:
     words = 1
 
     def __set_name__(self, owner: type[State], name: str) -> None:
-        self.offset = owner.words
+        self.name, self.offset = name, owner.words
         owner.words += self.words
 
     def cell(self, state: State, word: int = 0) -> Cell:
