@@ -155,7 +155,7 @@ class Relay(State):
             lower = 1 + link.index
             link.supervisor.peer_id = where(settings.terminal_id > lower, lower, lower + 1)
             link.supervisor.start()
-            link.status.asymmetry_ms = 0
+            link.status.asymmetry_ticks = 0
             link.in_use = settings.terminals == 3
         if self._spare:
             self._spare.start()
@@ -255,9 +255,9 @@ class Relay(State):
         [flags] = pack(FLAGS, **{name: getattr(status, name) for name, _ in FLAGS})
         self._flags.write(flags)
         self._measured_hz.write(status.measured_hz)
-        self._asymmetry.write(status.asymmetry_ms)
-        self._error_bound.write(status.error_bound_us)
-        self._alignment_bound.write(status.alignment_bound_us)
+        self._asymmetry.write(status.asymmetry_ticks)
+        self._error_bound.write(status.error_bound_ticks)
+        self._alignment_bound.write(status.alignment_bound_ticks)
 
     @routine
     def _serve_host(self) -> None:

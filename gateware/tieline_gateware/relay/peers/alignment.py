@@ -47,14 +47,14 @@ class Alignment(State):
     @property
     def followed(self) -> Expr:
         """How far the currents have drawn the clocks away from the stamps."""
-        return (self.asymmetry - self._status.asymmetry_ms) / 2
+        return (self.asymmetry - self._status.asymmetry_ticks) / 2
 
     @routine
     def _unproven(self) -> Expr:
         """The true asymmetry may be the largest allowed, and opposite to the one believed."""
-        status, most = self._status, settings.max_asymmetry_ms
+        status, most = self._status, settings.max_asymmetry_ticks
         return (
-            minimum(abs(status.round_trip_ms), most) + minimum(abs(status.asymmetry_ms), most)
+            minimum(abs(status.round_trip_ticks), most) + minimum(abs(status.asymmetry_ticks), most)
         ) / 2
 
     @routine
@@ -66,11 +66,11 @@ class Alignment(State):
             self.unseen = self.resolution = self._unproven()
         with If(is_new != 0):
             self.unseen = self.resolution = maximum(self.unseen, self._unproven())
-            self.round_trip = status.round_trip_ms
+            self.round_trip = status.round_trip_ticks
             self.proven = self.adopted = False
-        change = let(abs(status.round_trip_ms - self.round_trip))
+        change = let(abs(status.round_trip_ticks - self.round_trip))
         with If(change > stamps.noise + STILL):
-            self.round_trip = status.round_trip_ms
+            self.round_trip = status.round_trip_ticks
             with If(stamps.relearning & (change > SWITCH)):
                 change.set(stamps.noise + STILL)
             for name in ("unseen", "resolution", "drifted"):
@@ -86,5 +86,5 @@ class Alignment(State):
 
     def _start_over(self) -> None:
         self.verified = False
-        self.asymmetry = self._status.asymmetry_ms
+        self.asymmetry = self._status.asymmetry_ticks
         self.drifted = 0

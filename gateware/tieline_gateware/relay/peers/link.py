@@ -97,7 +97,7 @@ class Link(State):
     @property
     def lead(self) -> Expr:
         """How much earlier than the peer this terminal last sampled, in ticks."""
-        lead: Expr = self.status.offset_us
+        lead: Expr = self.status.offset_ticks
         return lead
 
     @property
@@ -135,8 +135,8 @@ class Link(State):
     def shift(self, deviation: Expr) -> None:
         """Step the peer's crystal, and book the step to the asymmetry. A lock is kept."""
         self.loop.offset += deviation
-        self.status.offset_us -= deviation
-        self.status.asymmetry_ms -= 2 * deviation
+        self.status.offset_ticks -= deviation
+        self.status.asymmetry_ticks -= 2 * deviation
         self.news_cycles = NEWS_CYCLES
         self.stamps.forget_cycle()
         self.stamps.usable = False
@@ -220,7 +220,7 @@ class Link(State):
             leave()
         self.strays = 0
         self.joined = True
-        self.status.offset_us = lead
+        self.status.offset_ticks = lead
         self.steered_then = self._history.own[count - SAMPLES_PER_CYCLE // 2].steered
         return lead
 

@@ -61,7 +61,7 @@ class Sender(State):
             leave_if(authentication.waiting)
         self.digest_next = ~self.digest_next
         a, b, c = (_as_far_end(phase.packed) for phase in outgoing.meter.phases)
-        asymmetry = self._said(lambda k: k.status.asymmetry_ms) / ASYMMETRY_TICKS
+        asymmetry = self._said(lambda k: k.status.asymmetry_ticks) / ASYMMETRY_TICKS
         words = pack(
             SYNC_FRAME,
             version=SYNC_VERSION,

@@ -88,9 +88,9 @@ class SpareRoute(State):
         spare, loop = self._routes[SPARE], self.link.loop
         round_trip = let(self.link.stamps.round_trip(spare.stamps.leg, frame.leg, frame.hold))
         asymmetry = round_trip - 2 * (spare.stamps.leg + loop.offset_at(frame.sent_at))
-        spare.status.round_trip_ms += (round_trip - spare.status.round_trip_ms) / MEAN_FRAMES
+        spare.status.round_trip_ticks += (round_trip - spare.status.round_trip_ticks) / MEAN_FRAMES
         with If(self.link.joined):
-            spare.status.asymmetry_ms += (asymmetry - spare.status.asymmetry_ms) / MEAN_FRAMES
+            spare.status.asymmetry_ticks += (asymmetry - spare.status.asymmetry_ticks) / MEAN_FRAMES
 
     @routine
     def _take(self, inbox: Inbox, route: Expr, leg: Expr, gap: Expr) -> None:

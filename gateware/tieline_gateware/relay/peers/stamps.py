@@ -110,35 +110,37 @@ class Stamps(State):
         leave_if(hold == NO_ECHO)
         round_trip = let(self.round_trip(leg, peer_leg, hold))
         leave_if((round_trip < -MILLISECOND) | (round_trip > LONGEST_ROUND_TRIP))
-        ahead = (round_trip - status.asymmetry_ms) / 2 - leg
+        ahead = (round_trip - status.asymmetry_ticks) / 2 - leg
 
         # No route explains a jump this large: the peer has reset.
         with If(abs(ahead - loop.offset_at(sent_at)) > LONGEST_ROUND_TRIP // 4):
             self.started = False
         with If(~self.started):
-            with If(abs(round_trip - status.round_trip_ms) > 4 * status.jitter_us + SAME_ROUTE):
-                status.asymmetry_ms = 0
-            status.round_trip_ms = self.last_round_trip = round_trip
+            with If(
+                abs(round_trip - status.round_trip_ticks) > 4 * status.jitter_ticks + SAME_ROUTE
+            ):
+                status.asymmetry_ticks = 0
+            status.round_trip_ticks = self.last_round_trip = round_trip
             loop.start(sent_at, ahead)
             self.started = True
             self.relearning = False
-            self.frames = self.averaged = status.jitter_us = 0
+            self.frames = self.averaged = status.jitter_ticks = 0
             self.forget_cycle()
 
         self._measure_jitter(round_trip)
         self.count += 1
-        self.trip_sum += round_trip - status.round_trip_ms
+        self.trip_sum += round_trip - status.round_trip_ticks
         self.deviation_sum += ahead - loop.offset_at(sent_at)
 
     def _measure_jitter(self, round_trip: Expr) -> None:
         status = self._status
-        excess = let(abs(round_trip - self.last_round_trip) - status.jitter_us)
+        excess = let(abs(round_trip - self.last_round_trip) - status.jitter_ticks)
         self.last_round_trip = round_trip
         with If(self.frames < JITTER_FRAMES):
             self.frames += 1
-            status.jitter_us += excess / 3
+            status.jitter_ticks += excess / 3
         with Else():
-            status.jitter_us += minimum(excess, 3 * status.jitter_us + MICROSECOND) / 32
+            status.jitter_ticks += minimum(excess, 3 * status.jitter_ticks + MICROSECOND) / 32
 
     def change_route(self) -> None:
         """The next frames come another way, which may differ by less than a step would show."""
@@ -164,7 +166,7 @@ class Stamps(State):
         share = let(reciprocal(self.count))
         trip_change = let(self.trip_sum * share)
         self.deviation = self.deviation_sum * share
-        noise = let(status.jitter_us * root_bound(share))
+        noise = let(status.jitter_ticks * root_bound(share))
         self.noise = where(loop.inputs < TRUSTED_INPUTS, noise, (self.noise * 7 + noise) / 8)
         self.forget_cycle()
 
@@ -183,9 +185,9 @@ class Stamps(State):
             self.relearning = True
             self.averaged = 0  # this cycle may hold frames from both routes
 
-        status.round_trip_ms += trip_change * gain
+        status.round_trip_ticks += trip_change * gain
         with If(self.relearning | (source == Source.CURRENTS)):
-            status.asymmetry_ms += self.deviation * gain * 2
+            status.asymmetry_ticks += self.deviation * gain * 2
         self.usable = ~self.relearning
         with If(self.averaged >= memory / 2):
             self.relearning = False

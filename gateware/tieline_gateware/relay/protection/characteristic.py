@@ -35,7 +35,7 @@ class Characteristic(State):
 
     def update(self, hz: Expr) -> None:
         k = where(settings.terminals == 2, 2, 4 / 3).converted(REAL)
-        radians = (status.error_bound_us * (math.tau / TICK_HZ * 64)).converted(REAL) * (hz / 64)
+        radians = (status.error_bound_ticks * (math.tau / TICK_HZ * 64)).converted(REAL) * (hz / 64)
         for_clock = let(2 * minimum(radians, LARGEST_ERROR).squared())
         self.least_pu = maximum(
             settings.pickup_pu * math.sqrt(2), self.charging_pu * CHARGING_MARGIN

@@ -119,8 +119,8 @@ class Differential(State):
     @routine
     def beat(self) -> None:
         """Keep what outlasts an evaluation."""
-        self.skewed = status.alignment_bound_us > SKEWED
-        self.far_apart = status.alignment_bound_us > FAR_APART
+        self.skewed = status.alignment_bound_ticks > SKEWED
+        self.far_apart = status.alignment_bound_ticks > FAR_APART
         for phase, own in zip(self.phases, self._meter.phases, strict=True):
             phase.offset = own.offset
         with for_each(self.phases) as phase:

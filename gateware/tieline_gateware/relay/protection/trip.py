@@ -95,7 +95,7 @@ class Trip(State):
         with for_each(self._poles) as pole:
             with If(self.demanded & pole.bit != 0):
                 with If(pole.demand_beats == 0):
-                    pole.pulse_ends_at = now + settings.trip_pulse_ms
+                    pole.pulse_ends_at = now + settings.trip_pulse_ticks
                 pole.demand_beats = DEMAND_BEATS
             with Elif(pole.demand_beats > 1):
                 pole.demand_beats -= 1

@@ -114,7 +114,7 @@ class Unbalance(State):
         ticks = let((self._clock.period / SAMPLES_PER_CYCLE).converted(0) * elapsed)
         with If(~saturated & (self._excess(pickup, charging_pu) > 0)):
             self.picked_up = self._grounded_phase()
-            with If(self.ground_ticks < settings.ground_delay_ms):
+            with If(self.ground_ticks < settings.ground_delay_ticks):
                 self.ground_ticks += ticks
                 self.timed_phase = self.picked_up
             with Elif(self.picked_up == self.timed_phase):

@@ -1,26 +1,31 @@
 """The registers as variables of the datapath's program."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 from ...datapath import REAL, Value, Variable
 from ...datapath.expressions import Boolean
+from ...datapath.mistakes import unknown
 from ...datapath.program import Cell
+from ...formats import MICROSECOND, MILLISECOND
 from ...wire.link_settings import LINK_KEY
+from ...wire.register import Register
 from ...wire.registers import INJECTION, MEMORY, Q16, SETTINGS, STATUS, Block
 
 
 class View:
     """Reads and assigns a block's registers by name.
 
-    Times are in ticks, whatever unit a register shows them in, and a choice is its index.
+    A choice is its index. A time is in ticks, whatever unit a host is shown, and its name here
+    says so: the register `trip_pulse_ms` is `trip_pulse_ticks`.
     """
 
     def __init__(self, block: Block, prefix: str = "") -> None:
         vars(self).update(_block=block, _prefix=prefix)
 
     def __getattr__(self, name: str) -> Any:
-        register = self._block[self._prefix + name]
+        register = self._register(name)
         cell = Cell(self._block.address_of(register.name))
         if register.choices == (False, True):
             return Boolean(cell)
@@ -31,7 +36,23 @@ class View:
 
     def chose(self, name: str, choice: Any) -> Any:
         """The condition that a register holds one of its choices."""
-        return getattr(self, name) == self._block[self._prefix + name].encode(choice)
+        return getattr(self, name) == self._register(name).encode(choice)
+
+    def _register(self, name: str) -> Register:
+        listed = {name_in_equations(register): register for register in self._block}
+        wanted = self._prefix + name
+        try:
+            register = listed.get(wanted) or self._block[wanted]
+        except KeyError:
+            raise AttributeError(unknown("this block", "register", wanted, listed)) from None
+        if (honest := name_in_equations(register).removeprefix(self._prefix)) != name:
+            raise AttributeError(f"`{name}` holds ticks here, so write `{honest}`")
+        return register
+
+
+def name_in_equations(register: Register) -> str:
+    holds_ticks = register.scale in (MICROSECOND, MILLISECOND)
+    return re.sub(r"_[mu]s$", "_ticks", register.name) if holds_ticks else register.name
 
 
 def words_at(address: int, count: int) -> list[Variable]:

@@ -35,7 +35,7 @@ class Agreement(State):
     @routine
     def review(self) -> None:
         link = self._link
-        difference = let(link.status.asymmetry_ms + link.peer_asymmetry)
+        difference = let(link.status.asymmetry_ticks + link.peer_asymmetry)
         moved_by = let(abs(link.peer_asymmetry - self.peer_asymmetry))
         self.peer_asymmetry = link.peer_asymmetry
         older = maximum(link.news_cycles - 1, 0)
@@ -71,8 +71,8 @@ class Agreement(State):
         """
         link, status = self._link, self._link.status
         with If((self.was_relearning | ~link.joined) & ~link.stamps.relearning):
-            most = let(abs(status.round_trip_ms))
-            excess = let(status.asymmetry_ms - clamp(status.asymmetry_ms, -most, most))
+            most = let(abs(status.round_trip_ticks))
+            excess = let(status.asymmetry_ticks - clamp(status.asymmetry_ticks, -most, most))
             with If(abs(excess) > SAME_ASYMMETRY):
                 link.shift(excess / 2)
         self.was_relearning = link.stamps.relearning

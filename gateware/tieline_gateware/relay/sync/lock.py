@@ -197,7 +197,7 @@ class PhaseLock(State):
             held |= any_of(link.locked & link.peer.complete for link in links)
         self.held = held
         worst = maximum(*(where(link.joined, link.error_bound, 0) for link in links))
-        status.error_bound_us = where(any_of(link.joined for link in links), worst, UNBOUNDED)
+        status.error_bound_ticks = where(any_of(link.joined for link in links), worst, UNBOUNDED)
         heard = maximum(*(where(link.locked, link.error_bound, 0) for link in links))
         status.locked = self.held & (heard <= where(status.locked, UNLOCK_BOUND, LOCK_BOUND))
         self._report_alignment()
@@ -216,10 +216,10 @@ class PhaseLock(State):
             with If(settings.terminals == 3):
                 narrower, wider = let(minimum(bound, second)), maximum(bound, second)
                 relayed = any_of(k.in_step & k.peer.complete for k in self._links)
-                across = where(relayed & (wider == UNALIGNED), settings.max_asymmetry_ms, wider)
+                across = where(relayed & (wider == UNALIGNED), settings.max_asymmetry_ticks, wider)
                 bound.set(narrower + minimum(across, UNALIGNED - narrower))
         self.widest = maximum(self.widest, bound)
-        status.alignment_bound_us = maximum(self.widest, self.last_widest)
+        status.alignment_bound_ticks = maximum(self.widest, self.last_widest)
 
 
 def _sound(link: Link) -> Condition:

@@ -54,7 +54,7 @@ WIRING_ALARMS = Alarm.CT_POLARITY | Alarm.PHASES_ROLLED | Alarm.PHASE_ORDER
 
 def within_max_asymmetry(lead: Expr) -> Condition:
     """Whether `max_asymmetry_ms` explains a lead, which is half of an asymmetry."""
-    return lead.converted(0) <= settings.max_asymmetry_ms * 0.51
+    return lead.converted(0) <= settings.max_asymmetry_ticks * 0.51
 
 
 class WiringDiagnosis(State):
@@ -151,7 +151,7 @@ class WiringDiagnosis(State):
         cycle = self._clock.shared.converted(0)
         lead = let(cycle * angle)
         plausible = within_max_asymmetry(lead) & all_of(
-            link.unless_unused(lead < link.status.round_trip_ms * (LOPSIDED / 2))
+            link.unless_unused(lead < link.status.round_trip_ticks * (LOPSIDED / 2))
             for link in self._links
         )
         slew = maximum(*(end.slew for end in self._currents.remotes))

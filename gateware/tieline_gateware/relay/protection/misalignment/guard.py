@@ -119,7 +119,9 @@ class Guard(State):
             with If(settings.terminals == 3):
                 # Peers with no lock of their own to each other are tied through this end alone.
                 tied = all_of(link.peer.complete for link in self._links)
-                across = where(tied, self._turns(settings.max_asymmetry_ms / 2), first + others[0])
+                across = where(
+                    tied, self._turns(settings.max_asymmetry_ticks / 2), first + others[0]
+                )
                 shadows.share_out(first, others[0], across)
                 self.widest = minimum(shadows.ends[1].play + shadows.ends[2].play, 1 / 2)
         beats = let(self.widest * BEATS_PER_CYCLE + 0.45).converted(0)  # rounded up
