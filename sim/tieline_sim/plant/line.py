@@ -1,7 +1,7 @@
 """The currents and voltages that a scenario's line brings to its terminals."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from tieline_gateware.formats import PHASES
 
 from ..scenario import Scenario
-from ..scenario.events import Fault, LoadChange, OpenCt
+from ..scenario.events import BlownFuse, Fault, LoadChange, OpenCt
 from .grid import Floats, Grid
 
 #: Times, to the instantaneous Ia, Ib, Ic, Va, Vb and Vc in pu: [terminal, channel, time].
@@ -34,27 +34,42 @@ def phase_angles_rad(scenario: Scenario) -> Floats:
 
 def through_load_pu(scenario: Scenario, t_s: Floats) -> Floats:
     """`load_pu` at each of these times, or just once if it is steady."""
-    through_pu = np.array([scenario.line.load_pu])
+    changes = scenario.events_of(LoadChange)
+    ramps = ((c.at_s, c.ramp_s, c.load_pu) for c in changes if c.load_pu is not None)
+    return ramped(scenario.line.load_pu, ramps, t_s)
+
+
+def ramped(first: float, ramps: Iterable[tuple[float, float, float]], t_s: Floats) -> Floats:
+    """A value at these times, or just once if it is steady. A ramp is (at_s, ramp_s, new value)."""
+    values = np.array([first])
     first_s, last_s = t_s.min(), t_s.max()
-    for change in scenario.events_of(LoadChange):
-        if change.at_s + change.ramp_s <= first_s:
-            through_pu = np.array([change.load_pu])
-        elif change.at_s <= last_s:
-            since_s = t_s - change.at_s
-            done = np.clip(since_s / change.ramp_s, 0, 1) if change.ramp_s else since_s >= 0
-            through_pu = through_pu + (change.load_pu - through_pu) * done
-    return through_pu
+    for at_s, ramp_s, value in ramps:
+        if at_s + ramp_s <= first_s:
+            values = np.array([value])
+        elif at_s <= last_s:
+            done = np.clip((t_s - at_s) / ramp_s, 0, 1) if ramp_s else t_s >= at_s
+            values = values + (value - values) * done
+    return values
 
 
 def wire(scenario: Scenario, currents: Floats, t_s: Floats) -> None:
     """Change the CTs' currents, [terminal, phase, time], into those that reach the inputs."""
-    for event in scenario.events_of(OpenCt):
-        for phase in map(PHASES.index, event.phases):
-            currents[event.terminal - 1, phase, (event.at_s <= t_s) & (t_s < event.until_s)] = 0
+    _disconnect(scenario.events_of(OpenCt), currents, t_s)
     for k, terminal in enumerate(scenario.terminals):
         if terminal.wiring != "normal":
             phases, sign = _WIRINGS[terminal.wiring]
             currents[k] = sign * currents[k, phases]
+
+
+def blow_fuses(scenario: Scenario, voltages: Floats, t_s: Floats) -> None:
+    """Change the VTs' voltages, [terminal, phase, time], into those that reach the inputs."""
+    _disconnect(scenario.events_of(BlownFuse), voltages, t_s)
+
+
+def _disconnect(events: Iterable[OpenCt | BlownFuse], inputs: Floats, t_s: Floats) -> None:
+    for event in events:
+        for phase in map(PHASES.index, event.phases):
+            inputs[event.terminal - 1, phase, (event.at_s <= t_s) & (t_s < event.until_s)] = 0
 
 
 class Line:
@@ -90,6 +105,7 @@ class Line:
 
         wire(scenario, currents, t_s)
         channels[:, 3:] = line.voltage_pu * wave
+        blow_fuses(scenario, channels[:, 3:], t_s)
         return channels
 
     def load_phasors_pu(self, t_s: float) -> NDArray[np.complex128]:

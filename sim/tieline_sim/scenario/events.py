@@ -16,6 +16,7 @@ from .values import (
     Ratio,
     Seconds,
     Table,
+    TapCurrent,
     TerminalNumber,
     within,
 )
@@ -81,15 +82,32 @@ class Reset(_Event):
 
 
 class LoadChange(_Event):
-    """The load moves steadily to a new value over `ramp_s`."""
+    """The through load, the tapped load or both move steadily to new values over `ramp_s`."""
+
+    circuit_keys = ("tap_pu",)
 
     kind: Literal["load"]
-    load_pu: Current
+    load_pu: Current | None = None
+    tap_pu: TapCurrent | None = None
     ramp_s: Seconds = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.load_pu is None and self.tap_pu is None:
+            raise ValueError("a load event needs load_pu or tap_pu")
+        return self
 
 
 class OpenCt(_Lasting):
     kind: Literal["ct_open"]
+    terminal: TerminalNumber = 1
+    phases: Phases = "a"
+
+
+class BlownFuse(_Lasting):
+    """These voltage inputs see nothing. The line's own voltages stay as they are."""
+
+    kind: Literal["vt_fuse"]
     terminal: TerminalNumber = 1
     phases: Phases = "a"
 
@@ -135,6 +153,14 @@ class Breaker(_Event):
         if len(self.scatter_ms) != 3:
             raise ValueError("scatter_ms must have a value for each of the phases a, b and c")
         return self
+
+
+class ReactorSwitch(_Event):
+    """A terminal's shunt reactor is switched in, or out at each phase's next current zero."""
+
+    kind: Literal["reactor"]
+    terminal: TerminalNumber = 1
+    closed: StrictBool
 
 
 class Swing(_Lasting):
@@ -233,10 +259,12 @@ Event = Annotated[
     | Reset
     | LoadChange
     | OpenCt
+    | BlownFuse
     | AdcFault
     | Upset
     | Fault
     | Breaker
+    | ReactorSwitch
     | Swing,
     Field(discriminator="kind"),
 ]

@@ -11,8 +11,9 @@ from tieline_gateware.wire.frames import FAST_BIT_RATE, SLOW_BIT_RATE
 from tieline_gateware.wire.link_settings import LINK_KEY, LINK_PREFIXES
 from tieline_gateware.wire.registers import SETTINGS
 
+from . import nameplate
 from .circuit import CircuitData, Source
-from .events import Breaker, Event, Fault, OnLink, Slip, Swing
+from .events import Breaker, Event, Fault, LoadChange, OnLink, ReactorSwitch, Slip, Swing
 from .values import Current, Degrees, Delay, Duration, Ends, Hertz, Ratio, Seconds, Table, within
 
 #: The settings that follow from a scenario's terminals and links.
@@ -96,11 +97,12 @@ class Ct(Table):
     """A CT that just reaches its knee with a symmetrical `knee_pu` and a `burden` of 1.
 
     With any of the `circuit_keys` it is the IEEE PSRC's instead, and saturates if it has a class.
+    A nameplate's `ratio` and `class` stand for `primary_amps`, `secondary_amps` and `class_volts`.
     """
 
     circuit_keys = (
         *("class_volts", "burden_ohm", "winding_ohm", "primary_amps", "secondary_amps"),
-        *("ratio_error", "phase_error_deg"),
+        *("ratio_error", "phase_error_deg", "ratio", "accuracy_class", "rated_va"),
     )
 
     knee_pu: Annotated[float, within(0.1, 10_000)] = 20.0
@@ -113,19 +115,40 @@ class Ct(Table):
     secondary_amps: Annotated[float, within(0.1, 10)] = 5.0
     ratio_error: Annotated[float, within(-0.5, 0.5)] = 0.0
     phase_error_deg: Annotated[float, within(-10, 10)] = 0.0
+    ratio: str | None = None
+    accuracy_class: str | None = Field(default=None, alias="class")
+    rated_va: Annotated[float, within(0.1, 1000)] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.has_knee:
             return self
+        self._read_nameplate()
         if keys := self.changed(["knee_pu", "burden"]):
-            other = next(key for key in self.circuit_keys if key in self.model_fields_set)
+            other = self.written(next(k for k in self.circuit_keys if k in self.model_fields_set))
             raise ValueError(f"{keys[0]} does not go with {other}: use class_volts and burden_ohm")
         if not self.class_volts and (
             keys := self.changed(["burden_ohm", "winding_ohm", "remanence"])
         ):
-            raise ValueError(f"{keys[0]} needs class_volts")
+            raise ValueError(f"{keys[0]} needs class_volts or class")
         return self
+
+    def _read_nameplate(self) -> None:
+        if self.ratio is not None:
+            primary, secondary = nameplate.rated_amps(self.ratio)
+            self._derive("ratio", primary_amps=primary, secondary_amps=secondary)
+        if self.accuracy_class is not None:
+            rating = self.secondary_amps, self.winding_ohm, self.rated_va
+            self._derive("class", class_volts=nameplate.class_volts(self.accuracy_class, *rating))
+        elif self.rated_va is not None:
+            raise ValueError("rated_va needs class")
+
+    def _derive(self, origin: str, **values: float) -> None:
+        """Fill in keys that follow from another. They do not count as given, so are not saved."""
+        for key, value in values.items():
+            if key in self.model_fields_set and getattr(self, key) != value:
+                raise ValueError(f"{key} follows from {origin}: give only one of them")
+            vars(self)[key] = value
 
     @property
     def has_knee(self) -> bool:
@@ -212,6 +235,7 @@ class Scenario(Table):
                 raise ValueError(f"event[{place}]: a slip needs a link with another carrier")
         if self.circuit:
             self._check_with(self.circuit)
+            self._read_data_sheets(self.circuit)
         else:
             self._check_without_circuit()
         return self
@@ -223,13 +247,31 @@ class Scenario(Table):
                 raise ValueError(f"{key}.{name} has no place in a [circuit]: use {instead}")
         if len(self.terminals) == 2 and circuit.tee:
             raise ValueError("circuit.tee needs three [[terminal]] tables")
+        for place, event in enumerate(self.events, 1):
+            if isinstance(event, LoadChange) and event.tap_pu is not None and not circuit.tap:
+                raise ValueError(f"event[{place}].tap_pu needs circuit.tap")
+            if (
+                isinstance(event, ReactorSwitch)
+                and not self.terminals[event.terminal - 1].reactor_mvar
+            ):
+                raise ValueError(f"event[{place}]: terminal {event.terminal} has no reactor_mvar")
+
+    def _read_data_sheets(self, circuit: CircuitData) -> None:
+        """Fill in what goes without saying where a line is given by its data sheets."""
+        ratings = [t.ct.primary_amps for t in self.terminals if t.ct and t.ct.ratio]
+        if ratings and "base_amps" not in circuit.model_fields_set:
+            vars(self)["circuit"] = circuit.model_copy(
+                update={"base_amps": max(filter(None, ratings))}
+            )
+        if ratings or any(terminal.source.fault_mva for terminal in self.terminals):
+            vars(self)["settings"] = self.grid_settings()
 
     def _check_without_circuit(self) -> None:
         count = len(self.terminals)
         for key, table in self._tables():
             for name in table.changed(table.circuit_keys):
-                raise ValueError(f"{key}.{name} needs a [circuit] table")
-            if isinstance(table, Breaker | Swing):
+                raise ValueError(f"{key}.{table.written(name)} needs a [circuit] table")
+            if isinstance(table, Breaker | ReactorSwitch | Swing):
                 raise ValueError(f"{key}: a {table.kind} needs a [circuit] table")
             if isinstance(table, Fault) and len(table.current_pu) != count:
                 raise ValueError(
@@ -276,6 +318,11 @@ class Scenario(Table):
         """A setting, as it is where no terminal overrides it."""
         return self.settings.get(name, SETTINGS[name].default)
 
+    def grid_settings(self) -> dict[str, Any]:
+        """`settings`, with `nominal_hz` at 50 if it is left out and the line runs near that."""
+        hz = self.line.frequency_hz
+        return ({"nominal_hz": 50} if isinstance(hz, float) and hz < 55 else {}) | self.settings
+
     def settings_of(self, number: int) -> dict[str, Any]:
         """All that a terminal is set to at power-up, defaults aside."""
         links = [self.link(number, *port) for port in self.ports(number)]
@@ -287,7 +334,17 @@ class Scenario(Table):
             for name in link.changed(["carrier", "slots"])
         }
         carriers |= {"spare_route": True} if self.has_spare else {}
-        return self.settings | dict(derived) | carriers | self.terminals[number - 1].settings
+        own = self.terminals[number - 1].settings
+        return self._ct_scale(number) | self.settings | dict(derived) | carriers | own
+
+    def _ct_scale(self, number: int) -> dict[str, float]:
+        """The setting that follows from a nameplate's `ratio`, as nearly as its range allows."""
+        ct, limits = self.terminals[number - 1].ct, SETTINGS["ct_scale"].limits
+        if not (self.circuit and ct and ct.ratio and ct.primary_amps and limits):
+            return {}
+        return {
+            "ct_scale": min(max(ct.primary_amps / self.circuit.base_amps, limits[0]), limits[1])
+        }
 
     def has_key(self, number: int) -> bool:
         return bool(self.settings_of(number).get(LINK_KEY.name))

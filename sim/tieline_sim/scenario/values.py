@@ -22,6 +22,10 @@ class Table(BaseModel):
         fields = type(self).model_fields
         return [key for key in keys if getattr(self, key) != fields[key].default]
 
+    def written(self, key: str) -> str:
+        """A key as a file has it."""
+        return type(self).model_fields[key].alias or key
+
 
 def within(low: float, high: float) -> Any:
     """A number in this range. Text and booleans do not pass for one."""
@@ -46,6 +50,7 @@ Seconds = Annotated[float, within(0, MAX_DURATION_S)]
 Duration = Annotated[float, Field(gt=0, le=MAX_DURATION_S, strict=True)]
 Hertz = Annotated[float, within(10, 100)]
 Current = Annotated[float, within(-100, 100)]
+TapCurrent = Annotated[float, within(0, 100)]
 Degrees = Annotated[float, within(-360, 360)]
 Ratio = Annotated[float, within(0, 1)]
 Delay = Annotated[float, within(0, 1000)]

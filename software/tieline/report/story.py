@@ -118,7 +118,13 @@ def _describe(event: events.Event) -> str:
         case events.Reset():
             return f"Terminal {event.terminal} loses power{lasting}"
         case events.LoadChange():
-            return f"Load goes to {event.load_pu:g} pu"
+            loads = {"load": event.load_pu, "tapped load": event.tap_pu}
+            moves = (f"{name} goes to {pu:g} pu" for name, pu in loads.items() if pu is not None)
+            return ", and ".join(moves).capitalize()
+        case events.BlownFuse():
+            return f"VT fuse {event.phases.upper()} blows at terminal {event.terminal}{lasting}"
+        case events.ReactorSwitch():
+            return f"Switch {'in' if event.closed else 'out'} terminal {event.terminal}'s reactor"
         case events.OpenCt():
             return f"CT {event.phases.upper()} opens at terminal {event.terminal}{lasting}"
         case events.AdcFault():

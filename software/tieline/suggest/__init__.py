@@ -48,7 +48,7 @@ class Suggestion:
         content["settings"] = self.settings()
         content["terminal"] = []
         for terminal, own in zip(scenario.terminals, self.own, strict=True):
-            table = terminal.model_dump(exclude_unset=True, exclude={"settings"})
+            table = terminal.model_dump(by_alias=True, exclude_unset=True, exclude={"settings"})
             settings = {name: value for name, value, _ in own if name not in DERIVED_SETTINGS}
             content["terminal"].append(table | ({"settings": settings} if settings else {}))
         return Scenario.model_validate(content)

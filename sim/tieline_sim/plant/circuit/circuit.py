@@ -10,9 +10,9 @@ import numpy as np
 from tieline_gateware.formats import PHASES
 
 from ...scenario import Scenario
-from ...scenario.events import Breaker, Fault
+from ...scenario.events import Breaker, Fault, ReactorSwitch
 from ..grid import Floats, Grid
-from ..line import wire
+from ..line import blow_fuses, wire
 from .network import Network, pole
 from .solver import AMPS, SECONDARY, STEP_S, VOLTS, Action, Complexes, Order, Solver, step_after
 from .sources import Sources
@@ -69,6 +69,7 @@ class Circuit:
         self._network = Network(scenario, faults) if faults else uncut
         self.sources = Sources(scenario, self.grid, uncut)
         self._closed_at_first = set() if scenario.line.energised_s else poles_in_service(scenario)
+        self._closed_at_first |= uncut.reactors_in_service
         self._steady = self._settled(uncut, 0.0, self._closed_at_first)
 
         self.faults = [
@@ -93,6 +94,7 @@ class Circuit:
         for k, terminal in enumerate(self._scenario.terminals):
             if terminal.vt:
                 channels[k, 3:] = table[k, VOLTS] / self._data.base_volts
+        blow_fuses(self._scenario, channels[:, 3:], t_s)
         return channels
 
     def __deepcopy__(self, memo: object) -> Self:
@@ -162,7 +164,7 @@ class Circuit:
         network = Network(self._scenario, list(faults))
         opened = {pole(n, phase) for n, phases in (open_poles or {}).items() for phase in phases}
         arcs = {arc.switch for site in network.sites for arc in site.arcs}
-        return self._phasors(network, at_s, set(network.poles) - opened | arcs)
+        return self._phasors(network, at_s, network.healthy - opened | arcs)
 
     def phasors_at(self, t_s: float) -> Phasors:
         """The steady state that would follow if all stayed as it really was at this time."""
@@ -192,12 +194,17 @@ class Circuit:
                 yield Order(step_after(energised_s), switch, Action.CLOSE)
         for event in self._scenario.events_of(Breaker):
             yield from breaker_orders(event, self._moment_s(event))
+        for switching in self._scenario.events_of(ReactorSwitch):
+            if switching.at_s or switching.closed:
+                action = Action.CLOSE if switching.closed else Action.OPEN
+                for switch in self._network.reactor_switches[switching.terminal]:
+                    yield Order(step_after(switching.at_s), switch, action)
 
     def _moment_s(self, event: Fault | Breaker, bus: int | None = None) -> float:
         """When an event takes effect: at its angle of the healthy line's voltage, if it has one."""
         if event.inception_deg is None:
             return event.at_s
-        healthy = self._settled(self._network, event.at_s, self._network.poles)
+        healthy = self._settled(self._network, event.at_s, self._network.healthy)
         volts = healthy.channels[event.terminal - 1, VOLTS] if bus is None else healthy.buses[bus]
         driving = volts[PHASES.index(event.phases[0])]
         if isinstance(event, Fault) and len(event.phases) == 2 and not event.ground:
@@ -218,7 +225,7 @@ class Circuit:
             cycle_steps = 1 / (float(self.grid.frequency_hz(t_s)) * STEP_S)
             turned_rad = 2 * np.pi / cycle_steps * np.arange(1, _SETTLING_CYCLES * cycle_steps)
             drives = self.sources.drives(np.array([t_s])).repeat(len(turned_rad), axis=0)
-            drives[:, 1:] += turned_rad[:, None]
+            drives[:, 1:-1] += turned_rad[:, None]
             window = np.hanning(round(2 * cycle_steps) + 1)  # which keeps a decaying offset out
             kernel = 2 * window / window.sum() * np.exp(-1j * turned_rad[-len(window) :])
             peaks = solver.run(1, drives)[..., -len(window) :] @ kernel

@@ -16,6 +16,7 @@ struct Branch {
     Modes<double> ohms{}, henries{}, farads{};
     int source = -1;   // whose emf is in it
     double limit = 0;  // if not 0: the peak amperes of a source, or the peak volts of a capacitor
+    double size = 1;   // how many such branches lie side by side
 
     Modes<double> g{}, a{}, b{}, u{}, i{}, past{};
     double volts_per_amp = 0;  // that a capacitor gains in a step
@@ -36,15 +37,16 @@ struct Branch {
     }
 
     void stamp(Admittances<double>& y) const {
-        for (int m = 0; m < 3; m++) y.join(from, to, m, g[m], -g[m]);
+        for (int m = 0; m < 3; m++) y.join(from, to, m, size * g[m], -size * g[m]);
     }
 
     void inject(const Modes<double>& emf, Buses<double>& injected) {
         for (int m = 0; m < 3; m++) past[m] = a[m] * u[m] + b[m] * i[m];
         if (limit) farads[0] ? limit_voltage() : limit_current();
         for (int m = 0; m < 3; m++) {
-            injected[from][m] -= past[m] + g[m] * emf[m];
-            injected[to][m] += past[m] + g[m] * emf[m];
+            const double amps = size * (past[m] + g[m] * emf[m]);
+            injected[from][m] -= amps;
+            injected[to][m] += amps;
         }
     }
 
@@ -59,7 +61,7 @@ struct Branch {
 
     void stamp(Complex z, const Modes<Complex>& emf, Admittances<Complex>& y, Buses<Complex>& injected) const {
         for (int m = 0; m < 3; m++) {
-            const Complex own = admittance(m, z);
+            const Complex own = size * admittance(m, z);
             y.join(from, to, m, own, -own);
             injected[from][m] -= own * emf[m];
             injected[to][m] += own * emf[m];

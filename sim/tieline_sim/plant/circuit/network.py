@@ -11,8 +11,8 @@ import numpy as np
 from tieline_gateware.formats import PHASES
 
 from ...scenario import Scenario
-from ...scenario.circuit import Tee
-from ...scenario.events import Fault
+from ...scenario.circuit import TappedLoad, Tee
+from ...scenario.events import Fault, ReactorSwitch
 from ...scenario.model import Ct, Terminal
 from ..line import phase_angles_rad
 from .solver import GROUND, STEP_S, Solver
@@ -20,6 +20,8 @@ from .solver import GROUND, STEP_S, Solver
 #: Of a closed pole, and the least of a fault.
 _CONTACT_OHMS = 1e-3
 _REACTOR_X_OVER_R = 300
+#: A tapped load's transformer has no grounded star on the line's side.
+_UNGROUNDED_OHMS = 1e12
 #: A transient fault goes out this long after the last pole that feeds it has opened.
 _COOLING_S = 0.02
 #: A section's resistance is lumped, so it is kept below this share of its surge impedance.
@@ -60,7 +62,21 @@ class Network:
         for k, terminal in enumerate(scenario.terminals):
             self._add_source(k, terminal)
         self._add_tones()
-        places = self._add_line({self._place(f) for f in faults if f.zone == "internal"})
+
+        #: By terminal, the switches of each reactor that an event switches.
+        self.reactor_switches = {n: self._add_reactor(n) for n in scenario.numbers}
+        out = {e.terminal for e in scenario.events_of(ReactorSwitch) if not (e.at_s or e.closed)}
+        self.reactors_in_service = {
+            switch for n in set(scenario.numbers) - out for switch in self.reactor_switches[n]
+        }
+        #: The switches that are closed on the healthy line.
+        self.healthy = {*self.poles, *self.reactors_in_service}
+
+        tap = self._data.tap
+        tapped = {(False, _rounded(tap.location))} if tap else set()
+        places = self._add_line(tapped | {self._place(f) for f in faults if f.zone == "internal"})
+        if tap:
+            self._add_tapped_load(tap, places[tapped.pop()])
         self.sites = [
             self._add_fault(
                 f, places[self._place(f)] if f.zone == "internal" else self._buses[f.terminal - 1]
@@ -77,11 +93,29 @@ class Network:
         for phase in range(3):
             self.solver.call("add_pole", bus, end, phase, _CONTACT_OHMS, dead_time, reclaim)
             self.solver.call("add_transformer", *transformer)
-        if terminal.reactor_mvar:
-            x = data.kv**2 / terminal.reactor_mvar
-            r, henries = x / _REACTOR_X_OVER_R, x / self._omega
-            self.solver.call("add_inductor", end, GROUND, r, r, henries, henries, -1, 0)
         return bus, end
+
+    def _add_reactor(self, number: int) -> list[int]:
+        """Returns its switches. It has none unless an event moves them."""
+        if not (mvar := self._scenario.terminals[number - 1].reactor_mvar):
+            return []
+        bus = end = self._ends[number - 1]
+        switches = []
+        if any(event.terminal == number for event in self._scenario.events_of(ReactorSwitch)):
+            bus = self.solver.add_bus()
+            switches = [
+                self.solver.call("add_pole", end, bus, phase, _CONTACT_OHMS, -1, 0)
+                for phase in range(3)
+            ]
+        x = self._data.kv**2 / mvar
+        r, henries = x / _REACTOR_X_OVER_R, x / self._omega
+        self.solver.call("add_inductor", bus, GROUND, r, r, henries, henries, -1, 0)
+        return switches
+
+    def _add_tapped_load(self, tap: TappedLoad, bus: int) -> None:
+        """One that draws 1 pu. The solver's drive says how many of it there are."""
+        ohms = cmath.rect(self._data.base_volts / self._data.base_amps, math.acos(tap.power_factor))
+        self.solver.call("add_load", bus, _UNGROUNDED_OHMS, ohms.real, ohms.imag / self._omega)
 
     def _transformer(self, ct: Ct) -> tuple[float, ...]:
         """The fields of `CurrentTransformer`."""
@@ -101,9 +135,9 @@ class Network:
 
     def _add_source(self, k: int, terminal: Terminal) -> None:
         source = terminal.source
-        (r0, x0), (r1, x1) = source.z0_ohm, source.z1_ohm
+        z0, z1 = source.impedances_ohm(self._data.kv)
         limit_amps = math.sqrt(2) * self._data.base_amps * (source.limit_pu or 0)
-        impedance = r0, r1, x0 / self._omega, x1 / self._omega
+        impedance = z0.real, z1.real, z0.imag / self._omega, z1.imag / self._omega
         self.solver.call("add_inductor", GROUND, self._buses[k], *impedance, k, limit_amps)
 
     def _add_tones(self) -> None:

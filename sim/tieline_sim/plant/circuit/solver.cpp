@@ -27,7 +27,7 @@ struct Tone {
 };
 
 // Switches 3k to 3k + 2 are the poles of terminal k, and lead from its bus to the line.
-// A `drive` is the amplitude of all emfs, and then the angle of each.
+// A `drive` is the amplitude of all emfs, the angle of each, and the size of the tapped load.
 struct Solver {
     double step_s;
     size_t terminals;
@@ -37,6 +37,7 @@ struct Solver {
     std::vector<CurrentTransformer> transformers;
     std::vector<Tone> tones;
     std::vector<Move> moves;
+    int load = -1;  // the branch that is the tapped load
 
     Buses<double> voltages, injected, emfs;  // emfs[0] is no source's, and stays 0
     Buses<Complex> phasors;                  // of the first tone
@@ -49,6 +50,7 @@ struct Solver {
     bool settle(double omega, const double* drive) {
         turn_rad = omega * step_s;
         bool linear = true;
+        resize_load(drive);
         for (Branch& branch : branches) branch.discretise(step_s, TRAPEZOIDAL);
         for (Tone& tone : tones) {
             const Complex z = std::polar(1.0, tone.order * turn_rad);
@@ -93,6 +95,7 @@ struct Solver {
 
     void step(int64_t now, const double* drive) {
         set_emfs(drive);
+        resize_load(drive);
         uint64_t poles = 0;
         for (size_t k = 0; k < 3 * terminals; k++) poles |= uint64_t(switches[k].closed) << k;
         for (Switch& one : switches)
@@ -124,6 +127,12 @@ struct Solver {
                 out[(phase + 3) * stride] = in_phase(voltages[pole.to.bus], phase);
                 out[(phase + 6) * stride] = transformers[3 * k + phase].step(pole.amps);
             }
+    }
+
+    void resize_load(const double* drive) {
+        if (load < 0 || branches[load].size == drive[terminals + 1]) return;
+        branches[load].size = drive[terminals + 1];
+        factored = false;
     }
 
     void set_emfs(const double* drive) {
@@ -187,6 +196,11 @@ void add_inductor(Solver* solver, int64_t from, int64_t to, double r0, double r1
     solver->branches.push_back({int(from), int(to), by_mode(r0, r1), by_mode(l0, l1), {}, int(source), limit_amps});
 }
 
+void add_load(Solver* solver, int64_t bus, double r0, double r1, double l1) {
+    solver->load = solver->branches.size();
+    add_inductor(solver, bus, 0, r0, r1, 0, l1, -1, 0);
+}
+
 void add_capacitor(Solver* solver, int64_t from, int64_t to, double c0, double c1, double limit_volts) {
     solver->branches.push_back({int(from), int(to), {}, {}, by_mode(c0, c1), -1, limit_volts});
 }
@@ -244,7 +258,7 @@ int64_t run(Solver* solver, int64_t first, int64_t count, const double* drives, 
     for (int64_t k = 0; k < count; k++) {
         for (; orders != last && orders->step <= first + k; orders++)
             solver->switches[orders->which].obey(Switch::Action(orders->action), first + k);
-        solver->step(first + k, drives + k * (solver->terminals + 1));
+        solver->step(first + k, drives + k * (solver->terminals + 2));
         solver->measure(out + k, count);
     }
     return solver->moves.size();

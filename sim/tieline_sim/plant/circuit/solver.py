@@ -30,6 +30,7 @@ _PROTOTYPES = {
     "destroy": "- p",
     "add_bus": "i p",
     "add_inductor": "- piiddddid",
+    "add_load": "- piddd",
     "add_capacitor": "- piiddd",
     "add_wave": "- piiiddd",
     "add_pole": "i piiidii",
@@ -79,7 +80,7 @@ def _library() -> ctypes.CDLL:
 class Solver:
     """A network and its state. A copy goes its own way.
 
-    A `drive` is the amplitude of all emfs, and then the angle of each in radians.
+    A `drive` is the amplitude of all emfs, the angle of each in radians, and the tapped load in pu.
     """
 
     #: Of the steady state: peak phasors by [terminal, channel] and [bus, phase], and whether

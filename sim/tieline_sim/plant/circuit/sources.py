@@ -1,4 +1,4 @@
-"""The angles of the sources' emfs, which carry the load and the swings."""
+"""The angles of the sources' emfs, which carry the load and the swings; and the tapped load."""
 
 import math
 
@@ -9,11 +9,14 @@ from tieline_gateware.errors import BadInput
 from ...scenario import Scenario
 from ...scenario.events import LoadChange, Swing
 from ..grid import Floats, Grid
-from ..line import phase_angles_rad, through_load_pu
+from ..line import phase_angles_rad, ramped, through_load_pu
 from .network import Network
 from .solver import AMPS
 
 _ANGLES_RAD = np.linspace(0, np.pi, 181)
+#: A tapped load takes half a cycle to change, as its breaker's poles would. It moves in steps of
+#: so many decimals of a pu, since each step costs the solver a new matrix.
+_LEAST_TAP_RAMP_S, _TAP_DECIMALS = 0.01, 4
 
 
 class Sources:
@@ -26,6 +29,13 @@ class Sources:
         self._scenario, self._grid = scenario, grid
         self._swings, self._load_changes = scenario.events_of(Swing), scenario.events_of(LoadChange)
         self._own_rad = np.radians([terminal.source.angle_deg for terminal in scenario.terminals])
+        tap = scenario.circuit and scenario.circuit.tap
+        self._first_tap_pu = tap.load_pu if tap else 0.0
+        self._tap_ramps = [
+            (change.at_s, max(change.ramp_s, _LEAST_TAP_RAMP_S), change.tap_pu)
+            for change in self._load_changes
+            if change.tap_pu is not None
+        ]
 
         currents_pu = self._currents_pu(network)
         self._lags = np.array([0.0, 1.0])
@@ -51,9 +61,10 @@ class Sources:
         angles_rad = self._first_rad
         if self._load_changes:
             angles_rad = self._load_angles_rad(through_load_pu(self._scenario, t_s))
-        drives = np.empty((len(t_s), 1 + len(self._lags)))
+        drives = np.empty((len(t_s), 2 + len(self._lags)))
         drives[:, 0] = self._grid.envelope(t_s)
-        drives[:, 1:] = (angles_rad + self._grid.angle_rad(t_s)).T
+        drives[:, 1:-1] = (angles_rad + self._grid.angle_rad(t_s)).T
+        drives[:, -1] = ramped(self._first_tap_pu, self._tap_ramps, t_s).round(_TAP_DECIMALS)
         for swing in self._swings:
             turned_rad = 2 * np.pi * (np.clip(t_s, swing.at_s, swing.until_s) - swing.at_s)
             swung_rad = math.radians(swing.angle_deg) * np.sin(swing.hz * turned_rad)
@@ -71,8 +82,9 @@ class Sources:
         count, hz = len(self._own_rad), self._scenario.setting("nominal_hz")
         positive = np.exp(-1j * phase_angles_rad(self._scenario)) / 3
         found = []
-        for drive in np.column_stack([np.ones(count + 1), np.pi * np.eye(count + 1, count, -1)]):
-            amps = network.solver.settled(hz, drive, network.poles).channels[:, AMPS]
+        for angles_rad in np.pi * np.eye(count + 1, count, -1):
+            drive = np.array([1, *angles_rad, self._first_tap_pu])
+            amps = network.solver.settled(hz, drive, network.healthy).channels[:, AMPS]
             found.append(amps @ positive / (math.sqrt(2) * self._scenario.circuit.base_amps))
         # Turning a source round takes its part away twice.
         return (found[0] - np.array(found[1:])).T / 2
@@ -80,7 +92,7 @@ class Sources:
     def _check_loads(self) -> None:
         loads_pu = {"line": self._scenario.line.load_pu}
         for place, event in enumerate(self._scenario.events, 1):
-            if isinstance(event, LoadChange):
+            if isinstance(event, LoadChange) and event.load_pu is not None:
                 loads_pu[f"event[{place}]"] = event.load_pu
         for key, load_pu in loads_pu.items():
             if abs(load_pu) > self.most_load_pu:
