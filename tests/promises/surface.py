@@ -14,11 +14,22 @@ from pathlib import Path
 import typer
 from amaranth.hdl import Shape
 
+from tieline_sim.scenario import built_in_scenarios
+
 PACKAGES = ("tieline_gateware", "tieline_boards", "tieline_sim", "tieline")
-BLOCKS = ("IDENTITY", "SETTINGS", "STATUS", "INJECTION")
-CODES = ("Alarm", "Source", "Route", "Recording", "Command", "Refusal", "Clear", "Rank", "Basis")
-LAYOUTS = ("SYNC_FRAME", "PHASOR", "HOST_FRAME", "RECORD_ROW")
-WIRE = ("host.registers", "host.protocol", "link.frames")
+BLOCKS = ("IDENTITY", "SETTINGS", "STATUS", "INJECTION", "MEMORY", "AUTHENTICATION")
+CODES = (
+    *("Alarm", "Source", "Route", "Recording", "Command", "Refusal", "Clear", "Rank", "Basis"),
+    *("Element", "Storing", "Keying", "Kind"),
+)
+LAYOUTS = (
+    *("SYNC_FRAME", "PHASOR", "HOST_FRAME", "RECORD_ROW"),
+    *("STORED_HEADER", "EVENT_STATE", "EVENT_ENTRY"),
+)
+PLACES = ("STAGING_ADDRESS", "RECORD_ADDRESS", "RECORD_ROWS", "LOG_ADDRESS", "LOG_ENTRIES")
+WIRE = ("registers", "register", "link_settings", "protocol", "frames", "seal", "stored", "events")
+#: The datapath's equations are the one part whose import paths are not promised.
+EQUATIONS = "tieline_gateware.relay"
 
 
 def modules():
@@ -63,7 +74,7 @@ def flags():
 
 
 def wire(name):
-    found = (importlib.import_module(f"tieline_gateware.{module}") for module in WIRE)
+    found = (importlib.import_module(f"tieline_gateware.wire.{module}") for module in WIRE)
     return next(getattr(module, name) for module in found if hasattr(module, name))
 
 
@@ -76,7 +87,7 @@ def registers(block):
             "limits": r.word_limits,
             "values": [*r.choices, *r.flags],
         }
-        for r in block
+        for r in [*block, *block.secrets]
     }
 
 
@@ -90,33 +101,35 @@ def record(folder):
     }
     code = re.findall(r"```.*?```|`.*?`", "".join(pages.values()), re.S)
     manual = set(re.findall(r"\w+", " ".join(code)))
-    equations = re.compile(r"^from \.+datapath\S* import", re.M)
-    kept = [
-        name
-        for name in modules()
-        if name.endswith(".terminal")
-        or not equations.search(inspect.getsource(importlib.import_module(name)))
-    ]
     parts = {
-        "python": {name: offered(name, manual) for name in kept},
+        "python": {name: offered(name, manual) for name in modules() if EQUATIONS not in name},
         "flags": flags(),
         "registers": {name: registers(wire(name)) for name in BLOCKS},
         "codes": {name: {member.name: member.value for member in wire(name)} for name in CODES},
         "layouts": {name: fields(wire(name)) for name in LAYOUTS},
+        "places": {name: wire(name) for name in PLACES},
+        "built_in": built_in_scenarios(),
     }
     for part, content in parts.items():
         lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
         (folder / f"{part}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
-    (folder / "examples").mkdir(exist_ok=True)
+    files = {f"scenarios/{p.name}": p.read_text("utf-8") for p in Path().glob("sim/**/built_in/*")}
     for page, text in pages.items():
+        for number, block in enumerate(re.findall(r"```toml\n(duration_s.*?)```", text, re.S), 1):
+            files[f"scenarios/{page}-{number}.toml"] = block
         blocks = re.findall(
             r"```python\n((?:from|import) .*?)```(?:\s*```text\n(.*?)```)?", text, re.S
         )
         for number, (program, output) in enumerate(blocks, 1):
-            (folder / "examples" / f"{page}-{number}.txt").write_text(program, encoding="utf-8")
-            if output:
-                (folder / "examples" / f"{page}-{number}.out").write_text(output, encoding="utf-8")
+            files[f"examples/{page}-{number}.txt"] = program
+            files[f"examples/{page}-{number}.out"] = output
+    kept = [*folder.parent.glob("*/examples/*"), *folder.parent.glob("*/scenarios/*")]
+    earlier = {path.read_text("utf-8") for path in kept}
+    for name, text in files.items():
+        if text and text not in earlier:
+            (folder / name).parent.mkdir(exist_ok=True)
+            (folder / name).write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":

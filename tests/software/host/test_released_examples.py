@@ -3,23 +3,25 @@
 import shutil
 from pathlib import Path
 
-from ...promises.test_programs import RELEASE, example
+from ...promises.releases import FIRST, each, example
 
 
-def run(name, board):
-    program, names = example(name)
+def run(path, board):
+    program, names = example(path)
     exec(program.replace("/dev/ttyUSB1", board.ports[0]), names)
 
 
-def test_the_settings_example(serve, tmp_path, monkeypatch, capsys):
+@each("examples/settings-1.txt")
+def test_the_settings_example(path, serve, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    shutil.copy(RELEASE / "stored" / "settings.toml", "west.toml")
-    run("settings-1", serve())
+    shutil.copy(FIRST / "stored" / "settings.toml", "west.toml")
+    run(path, serve())
     assert capsys.readouterr().out == "0.25\n"
 
 
-def test_the_bench_example(serve, tmp_path, monkeypatch, capsys):
+@each("examples/boards-1.txt", "examples/host-1.txt")
+def test_the_bench_example(path, serve, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    run("boards-1", serve())
+    run(path, serve())
     assert capsys.readouterr().out.startswith("['a'] ")
     assert Path("trip.dat").is_file()
