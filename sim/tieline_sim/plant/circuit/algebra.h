@@ -53,65 +53,69 @@ public:
         add(to, mode, from, mode, mutual);
     }
 
-    // The inverse, by Gauss and Jordan. A line's delay parts it into blocks, whose zeros stay exact.
-    std::vector<T> inverse() && {
-        std::vector<T> found(size * size);
-        for (size_t k = 0; k < size; k++) found[k * size + k] = 1;
-        for (size_t k = 0; k < size; k++) {
-            size_t pivot = k;
-            for (size_t row = k; row < size; row++)
-                if (std::norm(at(row, k)) > std::norm(at(pivot, k))) pivot = row;
-            const T scale = 1.0 / at(pivot, k);
-            for (auto* matrix : {&cells, &found})
-                for (size_t column = 0; column < size; column++) {
-                    std::swap((*matrix)[k * size + column], (*matrix)[pivot * size + column]);
-                    (*matrix)[k * size + column] *= scale;
-                }
-            for (size_t row = 0; row < size; row++) {
-                const T factor = at(row, k);
-                if (row == k || factor == 0.0) continue;
-                for (auto* matrix : {&cells, &found})
-                    for (size_t column = 0; column < size; column++)
-                        (*matrix)[row * size + column] -= factor * (*matrix)[k * size + column];
-            }
-        }
-        return found;
-    }
-
-private:
-    size_t size;
-    std::vector<T> cells;
+    const size_t size;
 
     T& at(size_t row, size_t column) { return cells[row * size + column]; }
+
+private:
+    std::vector<T> cells;
 };
 
-// From the currents injected at the buses to their voltages.
+// From the currents injected at the buses to their voltages, by the factors L·D·Lᵀ of the admittances.
+//
+// The network is a tree, so taking the node with the fewest neighbours first adds almost no terms,
+// and a solution costs in proportion to the buses. The matrix is a passive network's, and needs no pivoting.
 template <class T>
 class Impedances {
 public:
     Impedances() = default;
 
-    Impedances(Admittances<T> admittances, size_t buses) {
-        const std::vector<T> cells = std::move(admittances).inverse();
-        const T* cell = cells.data();
-        for (size_t row = 0; row < 3 * (buses - 1); row++)
-            for (size_t from = 1; from < buses; from++, cell += 3)
-                if (cell[0] != 0.0 || cell[1] != 0.0 || cell[2] != 0.0)
-                    terms.push_back({row / 3 + 1, row % 3, from, {cell[0], cell[1], cell[2]}});
+    explicit Impedances(Admittances<T> y) : own(y.size / 3 + 1) {
+        std::vector<std::vector<size_t>> neighbours(y.size);
+        std::vector<size_t> left(y.size);
+        for (size_t row = 0; row < y.size; row++) {
+            left[row] = row;
+            for (size_t column = 0; column < y.size; column++)
+                if (column != row && (y.at(row, column) != 0.0 || y.at(column, row) != 0.0))
+                    neighbours[row].push_back(column);
+        }
+        while (!left.empty()) {
+            const auto next = std::min_element(left.begin(), left.end(), [&](size_t one, size_t other) {
+                return neighbours[one].size() < neighbours[other].size();
+            });
+            const size_t node = *next;
+            left.erase(next);
+            const T impedance = at(own, node) = 1.0 / y.at(node, node);
+            for (const size_t row : neighbours[node]) {
+                const T share = y.at(row, node) * impedance;
+                terms.push_back({node, row, share});
+                auto& joined = neighbours[row];
+                joined.erase(std::find(joined.begin(), joined.end(), node));
+                for (const size_t column : neighbours[node]) {
+                    y.at(row, column) -= share * y.at(node, column);
+                    if (column != row && std::find(joined.begin(), joined.end(), column) == joined.end())
+                        joined.push_back(column);
+                }
+            }
+        }
     }
 
     void solve(const Buses<T>& injected, Buses<T>& voltages) const {
-        std::fill(voltages.begin(), voltages.end(), Modes<T>{});
-        for (const Term& term : terms) {
-            const Modes<T>& i = injected[term.from];
-            voltages[term.bus][term.mode] += term.z[0] * i[0] + term.z[1] * i[1] + term.z[2] * i[2];
-        }
+        voltages = injected;
+        for (const Term& term : terms) at(voltages, term.row) -= term.share * at(voltages, term.node);
+        for (size_t bus = 0; bus < own.size(); bus++)
+            for (int m = 0; m < 3; m++) voltages[bus][m] *= own[bus][m];
+        for (auto term = terms.rbegin(); term != terms.rend(); ++term)
+            at(voltages, term->node) -= term->share * at(voltages, term->row);
     }
 
 private:
     struct Term {
-        size_t bus, mode, from;
-        Modes<T> z;
+        size_t node, row;
+        T share;
     };
     std::vector<Term> terms;
+    Buses<T> own;  // D⁻¹, which is 0 for ground
+
+    static T& at(Buses<T>& buses, size_t node) { return reinterpret_cast<T*>(buses.data())[3 + node]; }
 };

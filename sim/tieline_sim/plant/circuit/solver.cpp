@@ -63,7 +63,7 @@ struct Solver {
             for (const Branch& branch : branches) branch.stamp(z, turned[branch.source + 1], y, sources);
             for (const Wave& wave : waves) wave.stamp(z, y);
             for (const Switch& one : switches) one.stamp(y);
-            Impedances<Complex>(std::move(y), v.size()).solve(sources, v);
+            Impedances<Complex>(std::move(y)).solve(sources, v);
 
             for (Branch& branch : branches) linear &= branch.settle(z, turned[branch.source + 1], v);
             for (Wave& wave : waves) wave.settle(z, v);
@@ -164,7 +164,7 @@ struct Solver {
         }
         for (const Wave& wave : waves) wave.stamp(y);
         for (const Switch& one : switches) one.stamp(y);
-        impedances = Impedances<double>(std::move(y), voltages.size());
+        impedances = Impedances<double>(std::move(y));
         factored = true;
     }
 };
@@ -202,6 +202,11 @@ void add_load(Solver* solver, int64_t bus, double r0, double r1, double l1) {
 }
 
 void add_capacitor(Solver* solver, int64_t from, int64_t to, double c0, double c1, double limit_volts) {
+    for (Branch& other : solver->branches)
+        if (other.from == from && other.to == to && other.farads[0] && !other.limit && !limit_volts) {
+            other.farads = by_mode(other.farads[0] + c0, other.farads[1] + c1);  // as where two π sections meet
+            return;
+        }
     solver->branches.push_back({int(from), int(to), {}, {}, by_mode(c0, c1), -1, limit_volts});
 }
 
