@@ -20,7 +20,7 @@ import tieline_gateware
 from tieline_gateware.errors import Unavailable
 
 # No fused arithmetic, so that a seed gives the same result on every machine.
-_NATIVE_OPTIONS = ("-std=c++17", "-O3", "-ffp-contract=off", "-shared", "-fPIC", "-pthread")
+_NATIVE_OPTIONS = ("-std=c++17", "-ffp-contract=off", "-fPIC", "-pthread")
 
 
 def cache_folder() -> Path:
@@ -102,20 +102,40 @@ def digest(parts: Iterable[str | bytes]) -> str:
 
 
 def compile_native(
-    kind: str, sources: Sequence[Path], generated: Mapping[str, str] | None = None
+    kind: str,
+    sources: Sequence[Path],
+    generated: Mapping[str, str] | None = None,
+    quick: Sequence[str] = (),
 ) -> Path:
-    """A shared library of the one `.cpp` file among these sources. `generated` are more headers."""
+    """A shared library of the `.cpp` files among these sources. `generated` are more headers.
+
+    Each is compiled only when it or a header has changed. One that is `quick` is optimised less.
+    """
     texts = {source.name: source.read_text(encoding="utf-8") for source in sources}
     texts |= generated or {}
-
-    def make(folder: Path) -> None:
-        for name, text in texts.items():
-            (folder / name).write_text(text, encoding="utf-8")
-        [main] = (name for name in texts if name.endswith(".cpp"))
-        run_tool([*find_compiler(), *_NATIVE_OPTIONS, main, "-o", "native.so"], folder)
-
+    headers = {name: text for name, text in texts.items() if not name.endswith(".cpp")}
     system = [sys.platform, platform.machine(), *platform.libc_ver()]
-    return cached(kind, [*system, *_NATIVE_OPTIONS, *texts, *texts.values()], make) / "native.so"
+
+    def compiled(main: str) -> str:
+        files = headers | {main: texts[main]}
+        options = [*_NATIVE_OPTIONS, "-O1" if main in quick else "-O3"]
+
+        def make(folder: Path) -> None:
+            for name, text in files.items():
+                (folder / name).write_text(text, encoding="utf-8")
+            run_tool([*find_compiler(), *options, "-c", main, "-o", "unit.o"], folder)
+
+        return str(cached("unit", [*system, *options, *files, *files.values()], make) / "unit.o")
+
+    def link(folder: Path) -> None:
+        from concurrent.futures import ThreadPoolExecutor
+
+        with ThreadPoolExecutor() as pool:
+            units = pool.map(compiled, [name for name in texts if name not in headers])
+        run_tool([*find_compiler(), "-shared", "-pthread", *units, "-o", "native.so"], folder)
+
+    key = [*system, *_NATIVE_OPTIONS, *quick, *texts, *texts.values()]
+    return cached(kind, key, link) / "native.so"
 
 
 def load_library(path: Path, prototypes: Mapping[str, str]) -> ctypes.CDLL:

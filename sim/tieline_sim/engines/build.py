@@ -35,7 +35,7 @@ def compile_terminal(config: Config, waves: bool = False, engine: Engine = "rtl"
     sources = [_FOLDER / "harness.cpp", *sorted([*_FOLDER.glob("*.h"), *own.glob("*.h")])]
     if engine == "fast":
         headers = cached("headers", key, lambda folder: _write_headers(config, folder))
-        return compile_native("fast", [*sources, *sorted(headers.iterdir())])
+        return compile_native("fast", [*sources, *sorted(headers.iterdir())], quick=["program.cpp"])
 
     from .rtl.verilator import compile_library
 

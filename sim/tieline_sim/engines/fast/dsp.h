@@ -1,16 +1,10 @@
-// What the datapath's multiplier, the DFT and the angle meter compute, bit for bit.
+// What the DFT and the angle meter compute, bit for bit.
 #pragma once
 
 #include <array>
 
 #include "basics.h"
 #include "build.h"
-
-inline int64_t product(uint32_t a, uint32_t b) { return int64_t(int32_t(a)) * int32_t(b); }
-inline uint32_t multiply_32(uint32_t a, uint32_t b) { return (product(a, b) + (int64_t(1) << 31)) >> 32; }
-inline uint32_t multiply_16(uint32_t a, uint32_t b) {
-    return std::clamp<int64_t>((product(a, b) + (1 << 15)) >> 16, INT32_MIN, INT32_MAX);
-}
 
 struct Dft {
     std::array<std::array<int16_t, SAMPLES_PER_CYCLE>, 6> history{};  // va, ia, vb, ib, vc, ic

@@ -1,12 +1,13 @@
 """The headers that fit the fast engine to a `Terminal`. Every constant comes from the gateware."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from tieline_gateware import formats, peripherals
 from tieline_gateware.datapath.bundles import Access, Flow
-from tieline_gateware.datapath.program import AUDIT_WORDS, Op
+from tieline_gateware.datapath.program import AUDIT_WORDS, Op, Port
 from tieline_gateware.datapath.schedule import ALIGNMENT
 from tieline_gateware.dsp import cordic
 from tieline_gateware.dsp.dft import DFT
@@ -30,10 +31,14 @@ from .translate import translate
 
 
 def generate(terminal: Terminal, folder: Path) -> None:
-    """Write `build.h` and `program.h`."""
-    lines = ["#pragma once", *_constants(terminal), *_outputs(terminal), ""]
-    (folder / "build.h").write_text("\n".join(lines), encoding="utf-8")
-    (folder / "program.h").write_text(translate(terminal.datapath.schedule), encoding="utf-8")
+    """Write the generated sources. A changed equation changes only `program.cpp`."""
+    program = terminal.datapath.schedule
+    for name, lines in {
+        "build.h": ["#pragma once", *_constants(terminal), *_outputs(terminal)],
+        "ports.h": _ports(program.ports),
+        "program.cpp": [translate(program)],
+    }.items():
+        (folder / name).write_text("\n".join([*lines, ""]), encoding="utf-8")
 
 
 def _constants(terminal: Terminal) -> Iterator[str]:
@@ -46,9 +51,7 @@ def _constants(terminal: Terminal) -> Iterator[str]:
     program = terminal.datapath.schedule
     start, angles = cordic.angle_table()
     constants = {
-        "TEMPORARIES": len(program.table) - len(program.constants),
         "TABLE_SIZE": 2 ** program.layout["number"].width,
-        "STEP_COUNT": len(program.words),
         "ALIGNMENT": ALIGNMENT,
         "AUDIT_WORDS": AUDIT_WORDS,
         "GUARDED_WORDS": GUARDED_WORDS,
@@ -129,3 +132,25 @@ def _outputs(terminal: Terminal) -> Iterator[str]:
     word = " | ".join(f"uint64_t({pins[name]}) << {field.offset}" for name, field in FLAGS)
     yield "inline uint64_t flag_pins(const Outputs& out, bool running, bool bitten) {"
     yield f"return {word}; }}"
+
+
+def _ports(ports: Sequence[Port]) -> Iterator[str]:
+    for number, port in enumerate(ports):
+        yield f"template <> inline bool Station::use_port<{number}>()"
+        yield f"{{ return reach() && {_use(port)}; }}"
+    uses = (f"[](Station& s) {{ return s.use_port<{n}>(); }}" for n in range(len(ports)))
+    yield f"bool (*const PORTS[])(Station&) = {{ {', '.join(uses)} }};"
+
+
+#: Logic that runs late must first catch up, by the value that it had before this clock's edge.
+_CATCH_UP = {"period": "run_sampling(core.clock + 1), ", "mode": "run_frames(), "}
+
+
+def _use(port: Port) -> str:
+    """An output wire is a field of `Outputs`. Any other port is a function of `Station`."""
+    if port.is_input or port.wait is not None:
+        if mailbox := re.fullmatch(r"((?:link|host)\d)_(\w+)", port.name):
+            return f"{mailbox[2]}({mailbox[1].upper()})"
+        return f"{port.name}{'_port' * (port.name in ('adc', 'unlock'))}()"
+    before = _CATCH_UP.get(port.name, "")
+    return f"({before}logic.out.{port.name} = core.a & {2**port.width - 1}u, on_outputs(), true)"

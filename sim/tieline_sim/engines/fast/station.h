@@ -4,6 +4,7 @@
 // would answer, so the program sees what it sees in the RTL. Clocks count from power-up.
 #pragma once
 
+#include "core.h"
 #include "dsp.h"
 #include "seal.h"
 #include "serial.h"
@@ -33,7 +34,7 @@ public:
         limit = std::max(limit + 1, clock_after(limit_s) - 1);
         while (core.clock <= limit) {
             if (core.resume == RESTARTED) core.resume = 0;
-            if (flips.empty()) execute();
+            if (flips.empty()) execute(core, *this);
             else step_through();
         }
         run_sampling(limit + 1);
@@ -49,7 +50,7 @@ public:
         }
     }
 
-    uint32_t* ram() { return core.ram.data(); }
+    uint32_t* ram() { return core.ram; }
     void flip(Memory memory, int address, int bit) {
         if (memory == RAM) core.ram[address] ^= 1u << bit;
         if (memory == TABLE && address < TEMPORARIES) core.temporaries[address] ^= 1u << bit;
@@ -57,21 +58,17 @@ public:
     }
     void dump(const std::string&, double, double) {}
 
+    // Uses one of the program's ports, unless its clock is after `limit`.
+    template <int number>
+    bool use_port();
+
 private:
     enum { LINK0, LINK1, HOST0, HOST1, MAILBOXES, LINKS = HOST0 };
     static constexpr int NO_PIN = -1, RESTARTED = -1;
     // What both cores and both multiplexers add to the delay of C37.94.
     static constexpr int C3794_FRAMES = 4;
 
-    struct Core {
-        uint32_t a = 0, index = 0;
-        int64_t clock = 2;  // of the step to resume at
-        int resume = 0;
-        uint8_t depth = 0;  // it wraps, since each pass begins with a call that never returns
-        std::array<uint16_t, 256> returns{};
-        std::array<uint32_t, TEMPORARIES> temporaries{};
-        std::array<uint32_t, RAM_WORDS> ram{};
-    } core;
+    Core core;
 
     struct Logic {
         Outputs out;
@@ -105,10 +102,6 @@ private:
 
     double time_s(int64_t clock) const { return edge_s(first_clock + clock); }
     int64_t clock_after(double t_s) const { return edge_after(t_s) - first_clock; }
-
-    // Runs the program until it comes to a port after `limit`. It is in the generated `program.h`.
-    void execute();
-    bool use_port(int number);
 
     void step_through();
     bool is_spoiled(Memory memory, uint32_t address) const;
@@ -415,5 +408,5 @@ private:
     }
 };
 
-#include "program.h"
+#include "ports.h"
 #include "stepping.h"

@@ -12,7 +12,7 @@ void Station::mend(Memory memory, uint32_t address) {
 // Returns whether reading this word makes the watchdog bite.
 bool Station::finds(Memory memory, uint32_t address) {
     if (!is_spoiled(memory, address)) return false;
-    const bool is_broken = memory == STEPS || (memory == TABLE && address >= TEMPORARIES);
+    const bool is_broken = memory == STEPS || (memory == TABLE && int(address) >= TEMPORARIES);
     if (is_broken || logic.running) bite(is_broken);
     return is_broken || core.resume == RESTARTED;
 }
@@ -36,7 +36,7 @@ void Station::step_through() {
 
         if (word.op == OP_INPUT || word.op == OP_OUTPUT) {
             core.resume = position;
-            if (flips.empty() || !reach() || !use_port(word.number) || core.resume == RESTARTED) return;
+            if (flips.empty() || !PORTS[word.number](*this) || core.resume == RESTARTED) return;
         } else {
             const uint32_t entry = word.number == 0            ? a
                                    : word.number < TEMPORARIES ? core.temporaries[word.number]

@@ -1,11 +1,12 @@
 """From a program's words to C++ that does what the datapath does, clock for clock."""
 
-import re
+import functools
+import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from tieline_gateware.datapath.bundles import TWO_CLOCKS, Access, Flow
-from tieline_gateware.datapath.program import Op, Port
+from tieline_gateware.datapath.program import Op
 from tieline_gateware.datapath.schedule import ALIGNMENT, Schedule
 
 _RESULTS = {
@@ -16,8 +17,8 @@ _RESULTS = {
     Op.SUBTRACT_FROM: "{m} - {a}",
     Op.AND: "{a} & {m}",
     Op.OR: "{a} | {m}",
-    Op.MINIMUM: "std::min<int32_t>({a}, {m})",
-    Op.MAXIMUM: "std::max<int32_t>({a}, {m})",
+    Op.MINIMUM: "minimum({a}, {m})",
+    Op.MAXIMUM: "maximum({a}, {m})",
     Op.ABSOLUTE: "int32_t({a}) < 0 ? {m} - {a} : {a}",
     Op.MULTIPLY_0: "{a} * {m}",
     Op.MULTIPLY_16: "multiply_16({a}, {m})",
@@ -32,30 +33,32 @@ _TESTS = {
 
 _FRAME = """\
 // Generated from the program's words.
-#define PORT(step, use) \\
-    core.a = a, core.clock = clock; \\
-    if (!(reach() && (use))) return void((core.resume = step, core.index = index)); \\
-    a = core.a, clock = core.clock;
+#include "core.h"
 
-void Station::execute() {{
-uint32_t a = core.a, index = core.index, *const ram = core.ram.data();
-int64_t clock = core.clock;
-int step = core.resume;
-resume: switch (step) {{ {entries} }}
-{steps}
+// The accumulator and the clock are in registers, except while other code runs.
+#define LEAVE core.a = a, core.clock = clock
+#define ENTER a = core.a, clock = core.clock
+
+{routines}
+
+void execute(Core& core, Station& station) {{
+    for (bool returned = true; returned;) {{
+        switch (core.resume) {{ {entries} }}
+        if (returned) core.resume = core.returns[core.depth--];
+    }}
 }}
 
 // The same words as data, for `stepping.h`.
-struct Word {{ uint16_t {fields}; }};
-constexpr Word WORDS[] = {{ {words} }};
-constexpr uint32_t TABLE_ENTRIES[TABLE_SIZE] = {{ {table} }};
-bool Station::use_port(int number) {{ switch (number) {{ {ports} }} return false; }}
+const Word WORDS[] = {{ {words} }};
+const uint32_t TABLE_ENTRIES[TABLE_SIZE] = {{ {table} }};
+const int STEP_COUNT = {step_count}, TEMPORARIES = {temporaries};
 uint32_t result_of(int op, uint32_t a, uint32_t m) {{ switch (op) {{ {results} }} return a; }}
-bool skips(int flow, uint32_t a) {{ switch (flow) {{ {tests} }} return false; }}
-"""
+bool skips(int flow, uint32_t a) {{ switch (flow) {{ {tests} }} return false; }}"""
 
 
 class _Word(NamedTuple):
+    """As `Word` in `core.h`."""
+
     access: int
     op: int
     flow: int
@@ -68,26 +71,109 @@ class _Word(NamedTuple):
 
 
 def translate(schedule: Schedule) -> str:
-    """The text of `Station::execute`. It can stop at any port, and go on from there."""
-    words, entries = [_decoded(schedule, bits) for bits in schedule.words], {0}
-    steps = "\n".join(
-        f"s{position}: {' '.join(_statements(schedule, word, position, entries))}"
-        for position, word in enumerate(words)
-    )
+    """The text of `program.cpp`."""
+    routines = _Routines(schedule)
 
     def returns(cases: Mapping[Any, str]) -> str:
         return " ".join(f"case {int(case)}: return {value};" for case, value in cases.items())
 
     return _FRAME.format(
-        entries=" ".join(f"case {entry}: goto s{entry};" for entry in sorted(entries)),
-        steps=steps + f"\ns{len(words)}:;",
-        fields=", ".join(_Word._fields),
-        words=",".join("{" + ",".join(map(str, word)) + "}" for word in words),
+        routines="\n".join(routines.functions()),
+        entries="\n".join(routines.cases()),
+        words=",".join("{" + ",".join(map(str, word)) + "}" for word in routines.words),
         table=",".join(f"{entry}u" for entry in schedule.table),
-        ports=returns(dict(enumerate(map(_use, schedule.ports)))),
+        step_count=len(schedule.words),
+        temporaries=len(schedule.table) - len(schedule.constants),
         results=returns({op: result.format(a="a", m="m") for op, result in _RESULTS.items()}),
         tests=returns(_TESTS),
     )
+
+
+class _Routines:
+    """A function for each routine, which returns whether it came to its end.
+
+    One that does not has left in `core` where to go on: at a port that could not be used yet, or
+    at the start of a pass. Its callers are entered again, after their calls, as it returns.
+    """
+
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule = schedule
+        self.words = [_decoded(schedule, bits) for bits in schedule.words]
+        starts = {0, *(word.target * ALIGNMENT for word in self.words if word.flow == Flow.CALL)}
+        bounds = itertools.pairwise([*sorted(starts), len(self.words)])
+        self._spans = {start: range(start, end) for start, end in bounds}
+        self._entries = functools.cache(self._find_entries)
+
+    def functions(self) -> Iterator[str]:
+        yield from (f"static bool r{start}(Core&, Station&, int);" for start in self._spans)
+        for start, span in self._spans.items():
+            entries = " ".join(f"case {entry}: goto s{entry};" for entry in self._entries(start))
+            yield f"static bool r{start}(Core& core, Station& station, int step) {{"
+            yield f"uint32_t a; int64_t clock; ENTER; switch (step) {{ {entries} }}"
+            yield from (f"s{place}: {' '.join(self._statements(place))}" for place in span)
+            yield "return false; }"
+
+    def cases(self) -> Iterator[str]:
+        for start in self._spans:
+            if entries := self._entries(start):
+                cases = " ".join(f"case {entry}:" for entry in sorted({start, *entries}))
+                yield f"{cases} returned = r{start}(core, station, core.resume); break;"
+
+    def _returns(self, start: int) -> bool:
+        return any(self.words[place].flow == Flow.RETURN for place in self._spans[start])
+
+    def _find_entries(self, start: int) -> list[int]:
+        """Where a routine may have to be taken up again."""
+        entries = set() if self._returns(start) else {start}
+        for place in self._spans[start]:
+            word = self.words[place]
+            if word.op in (Op.INPUT, Op.OUTPUT):
+                entries.add(place)
+            if word.flow == Flow.CALL:
+                callee = word.target * ALIGNMENT
+                if not self._returns(callee):
+                    entries.add(start)
+                elif self._entries(callee):
+                    entries.add(place + 1)
+        return sorted(entries)
+
+    def _statements(self, place: int) -> Iterator[str]:
+        schedule, word = self._schedule, self.words[place]
+        op, flow, target = Op(word.op), Flow(word.flow), word.target
+        address = f"({word.address} + core.index) % RAM_WORDS" if word.indexed else word.address
+        cell = f"core.ram[{address}]"
+
+        if word.access == Access.WRITE:
+            yield f"{cell} = a;"
+        if flow.is_test:
+            yield f"if ({_TESTS[flow]}) {{ clock += 2; goto s{place + 1 + target}; }}"
+        if op in (Op.INPUT, Op.OUTPUT):
+            yield f"LEAVE; if (!PORTS[{word.number}](station)) return core.resume = {place}, false;"
+            yield "ENTER;"
+        elif op is not Op.NOTHING:
+            entry = "" if word.access == Access.READ else _entry(schedule, word.number)
+            a = entry if word.access == Access.READ_BOTH else "a"
+            m = cell if word.access >= Access.READ else entry
+            result = f"a = {_RESULTS[op].format(a=a, m=m)};" if op in _RESULTS else ""
+            yield result or f"core.index = {m};"
+        if word.keep:
+            yield f"{_entry(schedule, target)} = a;"
+        yield f"clock += {word.clocks};"
+
+        if flow is Flow.SKIP:
+            yield f"goto s{place + 1 + target};"
+        elif flow is Flow.CALL:
+            yield f"LEAVE; {self._call(target * ALIGNMENT, place + 1)} ENTER;"
+        elif flow is Flow.RETURN:
+            yield "LEAVE; return true;"
+
+    def _call(self, callee: int, following: int) -> str:
+        call = f"r{callee}(core, station, {callee})"
+        if not self._returns(callee):
+            return f"return core.resume = {callee}, false;"
+        if not self._entries(callee):
+            return f"{call};"
+        return f"core.returns[++core.depth] = {following}; if (!{call}) return false; core.depth--;"
 
 
 def _decoded(schedule: Schedule, bits: int) -> _Word:
@@ -98,50 +184,7 @@ def _decoded(schedule: Schedule, bits: int) -> _Word:
     return _Word(**fields, target=target, clocks=2 if fields["op"] in TWO_CLOCKS else 1)
 
 
-def _statements(schedule: Schedule, word: _Word, position: int, entries: set[int]) -> Iterator[str]:
-    op, flow, target = Op(word.op), Flow(word.flow), word.target
-    cell = f"ram[({word.address} + index) % RAM_WORDS]" if word.indexed else f"ram[{word.address}]"
-
-    if word.access == Access.WRITE:
-        yield f"{cell} = a;"
-    if flow.is_test:
-        yield f"if ({_TESTS[flow]}) {{ clock += 2; goto s{position + 1 + target}; }}"
-    if op in (Op.INPUT, Op.OUTPUT):
-        entries.add(position)
-        yield f"PORT({position}, {_use(schedule.ports[word.number])})"
-    elif op is not Op.NOTHING:
-        entry = "" if word.access == Access.READ else _entry(schedule, word.number)
-        a = entry if word.access == Access.READ_BOTH else "a"
-        m = cell if word.access >= Access.READ else entry
-        yield f"index = {m};" if op is Op.INDEX else f"a = {_RESULTS[op].format(a=a, m=m)};"
-    if word.keep:
-        yield f"{_entry(schedule, target)} = a;"
-    yield f"clock += {word.clocks};"
-
-    if flow is Flow.SKIP:
-        yield f"goto s{position + 1 + target};"
-    elif flow is Flow.CALL:
-        entries.add(position + 1)
-        yield f"core.returns[++core.depth] = {position + 1}; goto s{target * ALIGNMENT};"
-    elif flow is Flow.RETURN:
-        yield "step = core.returns[core.depth--]; goto resume;"
-
-
 def _entry(schedule: Schedule, number: int) -> str:
     if number >= len(schedule.table) - len(schedule.constants):
         return f"{schedule.table[number]}u"
     return f"core.temporaries[{number}]" if number else "a"
-
-
-#: Logic that runs late must first catch up, by the value that it had before this clock's edge.
-_CATCH_UP = {"period": "run_sampling(core.clock + 1), ", "mode": "run_frames(), "}
-
-
-def _use(port: Port) -> str:
-    """An output wire is a field of `Outputs`. Any other port is a function of `Station`."""
-    if port.is_input or port.wait is not None:
-        if mailbox := re.fullmatch(r"((?:link|host)\d)_(\w+)", port.name):
-            return f"{mailbox[2]}({mailbox[1].upper()})"
-        return f"{port.name}{'_port' * (port.name in ('adc', 'unlock'))}()"
-    before = _CATCH_UP.get(port.name, "")
-    return f"({before}logic.out.{port.name} = core.a & {2**port.width - 1}u, on_outputs(), true)"
