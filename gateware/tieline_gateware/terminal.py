@@ -8,6 +8,9 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import Out, connect, flipped
 
 from .datapath import Datapath, Program
+from .datapath.mistakes import explained
+from .datapath.state import Reading
+from .datapath.variables import named_variables
 from .dsp.cordic import Atan2
 from .dsp.deviation import DeviationMultiplier
 from .dsp.dft import DFT
@@ -28,6 +31,7 @@ from .peripherals import (
 from .pins import RAM_ADDRESS_BITS, RAM_PORT, STEP_ADDRESS_BITS, STEPS_PORT, Config, terminal_pins
 from .relay.measure.angle import DIRECTION_BITS, AngleMeter
 from .relay.schedule import FLAGS, MODE, Relay
+from .relay.state import view
 from .relay.state.mailbox import Mailbox
 from .relay.state.memory_map import GUARDED_WORDS, PROPOSAL_RINGS, VARIABLES
 from .safety.watchdog import Watchdog
@@ -35,10 +39,16 @@ from .sampling.ad7606 import AD7606
 from .sampling.decimator import Decimator
 from .sampling.nco import SampleNCO
 from .sampling.timebase import TimeBase
-from .wire.registers import UNHEALTHY, Alarm, Route
+from .wire.registers import STATUS, UNHEALTHY, Alarm, Register, Route
 
 #: With more constants and temporaries than this, a word of the program would outgrow `STEPS_PORT`.
 TABLE_ENTRIES = 512
+
+
+def _reading(register: Register, address: int) -> Reading:
+    is_flag = register.choices == (False, True)
+    choices = () if is_flag else tuple(map(str, register.choices))
+    return Reading(address, register.scale, choices=choices)
 
 
 class GenericRAM(wiring.Component):
@@ -85,14 +95,15 @@ class Terminal(wiring.Component):
         hosts = 0 if config.clock_only else 1 + config.network
         self._host_ports = [FramePort() for _ in range(hosts)]
 
-        with Program(reserved=VARIABLES) as program:
+        with explained(view.__file__), Program(reserved=VARIABLES) as program:
             links = [Mailbox(f"link{i}", port) for i, port in enumerate(self._link_ports)]
             host = [Mailbox(f"host{i}", port) for i, port in enumerate(self._host_ports)]
-            relay = Relay(config, self.dft, AngleMeter(*self.angles), links, host)
+            self._relay = relay = Relay(config, self.dft, AngleMeter(*self.angles), links, host)
             with program.setup():
                 relay.set_up()
             with program.each_pass():
                 relay.sample()
+        self._states = program.states
         self._budget = int(config.clock_hz / MAX_CLOCK_HZ / SAMPLES_PER_CYCLE)
         self.datapath = Datapath(program, self._budget, external_steps, GUARDED_WORDS)
         for name, (used, available) in self.usage.items():
@@ -112,6 +123,12 @@ class Terminal(wiring.Component):
             "variables": (schedule.variables - VARIABLES, PROPOSAL_RINGS[0] - VARIABLES),
             "constants": (len(schedule.constants), TABLE_ENTRIES - temporaries),
         }
+
+    @property
+    def variables(self) -> dict[str, Reading]:
+        """The status registers as a host names them, and then the fields of the program."""
+        status = {f"status.{r.name}": _reading(r, STATUS.address_of(r.name)) for r in STATUS}
+        return status | named_variables(self._relay, self._states)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

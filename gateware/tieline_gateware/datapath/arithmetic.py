@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .control import Else, If, repeat, routine
-from .expressions import FRACTION, REAL, Expr, Value, Variable, expr, let, minimum, where
-from .state import Field, State
+from .expressions import FRACTION, REAL, Expr, Value, Variable, described, expr, let, minimum, where
+from .state import Field, Reading, State
 
 RATIO_BITS = 25
 
@@ -121,9 +122,15 @@ class PhasorField(Field):
         return Phasor(*self._parts(state))
 
     def __set__(self, state: State, value: Phasor) -> None:
+        if not isinstance(value, Phasor):
+            raise TypeError(f"`{self.name}` takes a Phasor, not {described(value)}")
         re, im = self._parts(state)
         re.set(value.re)
         im.set(value.im)
+
+    def readings(self, name: str, address: int) -> Iterator[tuple[str, Reading]]:
+        for word, part in enumerate(("re", "im")):
+            yield f"{name}.{part}", Reading(address + word, 2**REAL, "pu")
 
     def _parts(self, state: State) -> list[Variable]:
         return [Variable(self.cell(state, part), REAL) for part in range(2)]

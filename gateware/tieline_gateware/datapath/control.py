@@ -5,13 +5,11 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
-from .expressions import Condition, Expr, Number, Variable, let
-from .program import Label, Op, Routine, current
-
-if TYPE_CHECKING:
-    from .state import Array, S
+from .expressions import Condition, Expr, Number, Variable, as_condition, described, let
+from .program import RETURN, Label, Op, Routine, current
+from .state import Array, S
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,7 +17,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 @contextmanager
 def _branch(condition: Condition, end: Label) -> Iterator[None]:
     otherwise = Label(end)
-    condition.skip(otherwise, when=False)
+    as_condition(condition).skip(otherwise, when=False)
     yield
     current().code.extend([otherwise, end])
 
@@ -56,16 +54,19 @@ def Else() -> Iterator[None]:
 
 
 def all_of(conditions: Iterable[Condition]) -> Condition:
-    return functools.reduce(Condition.__and__, conditions)
+    return functools.reduce(Condition.__and__, map(as_condition, conditions))
 
 
 def any_of(conditions: Iterable[Condition]) -> Condition:
-    return functools.reduce(Condition.__or__, conditions)
+    return functools.reduce(Condition.__or__, map(as_condition, conditions))
 
 
 def leave() -> None:
     """Leave the routine."""
-    current().emit(Op.RETURN)
+    program = current()
+    if program.open_routines[-1:] in ([program.setup_routine], [program.pass_routine]):
+        raise SyntaxError("there is nothing to leave here: put these equations in a @routine")
+    program.emit(Op.RETURN)
 
 
 def leave_if(condition: Condition) -> None:
@@ -95,10 +96,17 @@ def routine(function: F) -> F:
     """
 
     @functools.wraps(function)
-    def call(*arguments: Any) -> Variable | None:
-        program = current()
+    def call(*arguments: Any, **keywords: Any) -> Variable | None:
+        program, name = current(), f"the routine `{function.__name__}`"
+        if keywords:
+            raise TypeError(f"{name} takes its arguments by position")
         key = (function, *((a.fraction,) if isinstance(a, Expr) else a for a in arguments))
-        if key not in program.compiled:
+        try:
+            is_new = key not in program.compiled
+        except TypeError:
+            raise TypeError(f"{name} cannot take a list, or expressions within a tuple") from None
+        if is_new:
+            program.compiled[key] = None
             body = Routine(function.__qualname__)
             parameters = [
                 Variable(program.temporary(), a.fraction) if isinstance(a, Expr) else a
@@ -109,8 +117,14 @@ def routine(function: F) -> F:
                 if passed := [p for p in parameters if isinstance(p, Variable)]:
                     program.emit(Op.STORE, passed[-1].cell)
                 if (result := function(*parameters)) is not None:
+                    if not isinstance(result, Expr):
+                        raise TypeError(f"{name} may return an expression, not {described(result)}")
+                    if RETURN in body.code:
+                        raise SyntaxError(f"{name} returns a value, so it cannot `leave` early")
                     result.compute()
             program.compiled[key] = body, passed, result
+        if program.compiled[key] is None:
+            raise RecursionError(f"{name} calls itself, so its time would have no bound")
         body, passed, result = program.compiled[key]
         values = [a for a in arguments if isinstance(a, Expr)]
         for parameter, value in zip(passed[:-1], values[:-1], strict=True):
@@ -134,16 +148,18 @@ class _Accumulator(Expr):
 @contextmanager
 def repeat(times: int) -> Iterator[None]:
     """Run a block a fixed number of times."""
-    program, body = current(), Routine("repeat")
+    program, body, turns = current(), Routine("repeat"), range(times)
     with program.writing(body):
         yield
-    for _ in range(times):
+    for _ in turns:
         program.emit(Op.CALL, body)
 
 
 @contextmanager
 def for_each(array: Array[S]) -> Iterator[S]:
     """Run a block for each element, with one copy of its steps. `leave` goes on to the next."""
+    if not isinstance(array, Array):
+        raise TypeError(f"for_each takes an Array: use Python's `for` on {described(array)}")
     program, body = current(), Routine("for_each")
     with program.writing(body):
         program.emit(Op.STORE, array.pointer)

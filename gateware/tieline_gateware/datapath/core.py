@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from ..block_ram import BlockRAM
 from ..dsp.fixed import saturated
+from ..errors import BadInput
 from ..pins import RAM_PORT, STEPS_PORT
 from ..sleep import asleep_unless
 from .bundles import TWO_CLOCKS, Access, Flow
@@ -43,7 +44,7 @@ class Datapath(wiring.Component):
     ) -> None:
         self.schedule = Schedule(program)
         if self.schedule.pass_clocks > budget:
-            raise ValueError(
+            raise BadInput(
                 f"a pass can take {self.schedule.pass_clocks} clocks, over its budget of {budget}"
             )
         self._audit, self._guarded_words = program.audit, guarded_words

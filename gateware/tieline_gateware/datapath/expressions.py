@@ -16,7 +16,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import reduce
-from typing import TypeAlias
+from numbers import Real
+from typing import NoReturn, TypeAlias
 
 from .program import MULTIPLIES, Accumulator, Cell, Constant, Label, Op, current
 
@@ -86,7 +87,9 @@ class Expr:
         return _Binary(Op.ABSOLUTE, self, 0)
 
     def __mul__(self, other: Value) -> Expr:
-        return _Product(self, other) if isinstance(other, Expr) else _Scaled(self, other)
+        if isinstance(other, Expr):
+            return _Product(self, other)
+        return _Scaled(self, Number(other).value)
 
     def __rmul__(self, other: float) -> Expr:
         return self * other
@@ -94,17 +97,34 @@ class Expr:
     def __truediv__(self, divisor: float) -> Expr:
         return self * (1 / divisor)
 
+    def __rtruediv__(self, numerator: float) -> NoReturn:
+        raise TypeError("the datapath has no divider: use `ratio`, or multiply the other side")
+
+    def __pow__(self, power: float) -> NoReturn:
+        raise TypeError("the datapath has no `**`: use `squared`, or `root_bound`")
+
+    def __floordiv__(self, divisor: float) -> NoReturn:
+        raise TypeError("the datapath has no `//` or `%`: for a power of two, use `>>` or `&`")
+
+    __mod__ = __floordiv__
+
     def __and__(self, other: Value) -> Expr:
         return _Binary(Op.AND, self, other)
 
     def __or__(self, other: Value) -> Expr:
         return _Binary(Op.OR, self, other)
 
+    def __rand__(self, other: object) -> NoReturn:
+        raise TypeError("write `&` and `|` with brackets around each comparison, and a mask last")
+
+    __ror__ = __rand__
+
     def __lshift__(self, places: int) -> Expr:
-        return self.bits * Number(1 << places) if places else self.bits
+        return self.bits * Number(1 << places) if int(places) else self.bits
 
     def __rshift__(self, places: int) -> Expr:
-        return ((self.bits & -(1 << places)) / (1 << places)).converted(0) if places else self.bits
+        unit = 1 << int(places)
+        return ((self.bits & -unit) / unit).converted(0) if places else self.bits
 
     def __lt__(self, other: Value) -> Condition:
         return _Test(self - other, Op.SKIP_IF_NEGATIVE, Op.SKIP_IF_NONNEGATIVE)
@@ -125,7 +145,13 @@ class Expr:
         return ~(self == other)
 
     def __bool__(self) -> bool:
-        raise TypeError("this is known only at run time: use If, where, &, | and ~")
+        raise TypeError(
+            "this is known only at run time: use If, where, &, | and ~, with brackets around each "
+            "comparison, or minimum and maximum"
+        )
+
+    def __index__(self) -> NoReturn:
+        raise TypeError("this is known only at run time, and here Python needs a number")
 
 
 class Condition(Expr):
@@ -140,10 +166,10 @@ class Condition(Expr):
         where(self, 1, 0).compute()
 
     def __and__(self, other: Condition) -> Condition:  # type: ignore[override]
-        return _Both(self, other)
+        return _Both(self, as_condition(other))
 
     def __or__(self, other: Condition) -> Condition:  # type: ignore[override]
-        return ~(~self & ~other)
+        return ~(~self & ~as_condition(other))
 
     def __invert__(self) -> Condition:
         return _Not(self)
@@ -155,7 +181,9 @@ class Number(Expr):
     flexible = True
 
     def __init__(self, value: float) -> None:
-        self.value = value
+        if not isinstance(value, Real):
+            raise TypeError(f"a number or an expression is needed here, not {described(value)}")
+        self.value: float = value
 
     def operand(self, fraction: int) -> Constant:
         word = round(self.value * 2**fraction)
@@ -196,6 +224,20 @@ def expr(value: Value) -> Expr:
     return value if isinstance(value, Expr) else Number(value)
 
 
+def described(value: object) -> str:
+    return "None" if value is None else f"a value of type {type(value).__name__}"
+
+
+def as_condition(value: object) -> Condition:
+    if isinstance(value, Condition):
+        return value
+    if isinstance(value, Expr):
+        raise TypeError("this is a number, and a condition is needed: compare it, as with `!= 0`")
+    if isinstance(value, bool):
+        raise TypeError("this is known before the program runs: use Python's own `if`")
+    raise TypeError(f"a condition is needed here, not {described(value)}")
+
+
 def let(value: Value, fraction: int | None = None) -> Variable:
     """Compute a value now, and keep it."""
     value = expr(value)
@@ -221,7 +263,7 @@ def total(terms: Iterable[Expr]) -> Expr:
 
 
 def where(condition: Condition, if_true: Value, if_false: Value) -> Expr:
-    return _Choice(condition, expr(if_true), expr(if_false))
+    return _Choice(as_condition(condition), expr(if_true), expr(if_false))
 
 
 def _scale(factor: float) -> None:
@@ -258,7 +300,7 @@ class _Pair(Expr):
     """Two values brought to one format: the finer of those that are fixed."""
 
     def __init__(self, left: Expr, right: Value) -> None:
-        self.left, self.right = left, expr(right)
+        self.left, self.right = expr(left), expr(right)
         fixed = [part for part in (self.left, self.right) if not part.flexible]
         self.flexible = not fixed
         self.fraction = max(part.fraction for part in fixed or (self.left, self.right))

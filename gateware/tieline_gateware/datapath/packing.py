@@ -7,6 +7,7 @@ from amaranth.hdl import Shape
 from amaranth.lib import data
 
 from .expressions import Condition, Expr, Value, expr
+from .mistakes import unknown
 from .program import Label
 
 
@@ -28,6 +29,8 @@ class Packed:
         self._layout, self._words = layout, words
 
     def __getattr__(self, name: str) -> Any:
+        if name not in self._layout.members:
+            raise AttributeError(unknown("this layout", "field", name, self._layout.members))
         field = self._layout[name]
         index, low = divmod(field.offset, 32)
         word, width = self._words[index], field.width
@@ -45,6 +48,8 @@ class Packed:
 
 def pack(layout: data.StructLayout, **values: Value) -> Iterator[Expr]:
     """The words that hold the given fields, in order. Unsigned values must fit their fields."""
+    for given_name in values.keys() - layout.members.keys():
+        raise TypeError(unknown("this layout", "field", given_name, layout.members))
     words: dict[int, tuple[Any, int]] = {}
     for name, field in reversed(list(layout)):
         if name in values:

@@ -13,8 +13,7 @@ class Input(Expr):
 
     def __init__(self, name: str, fraction: int = 0, wait: int | None = None) -> None:
         self.fraction = fraction
-        self._port = Port(name, is_input=True, wait=wait)
-        current().ports.append(self._port)
+        self._port = current().add_port(Port(name, is_input=True, wait=wait))
 
     def compute(self) -> None:
         current().emit(Op.INPUT, self._port)
@@ -27,8 +26,7 @@ class Output:
         self, name: str, width: int = 32, fraction: int = 0, wait: int | None = None, init: int = 0
     ) -> None:
         self._fraction = fraction
-        self._port = Port(name, is_input=False, wait=wait, width=width, init=init)
-        current().ports.append(self._port)
+        self._port = current().add_port(Port(name, False, wait, width, init))
 
     def write(self, value: Value) -> None:
         expr(value).load(self._fraction)

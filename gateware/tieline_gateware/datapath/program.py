@@ -121,6 +121,12 @@ def current() -> Program:
         raise RuntimeError("equations must be written inside `with Program():`") from None
 
 
+def is_writing() -> bool:
+    """Whether the set-up or the pass of some program is open."""
+    program = _current.get(None)
+    return program is not None and bool(program.open_routines)
+
+
 class Program:
     """Equations in two parts: `setup()` runs once, then `each_pass()` runs for ever.
 
@@ -134,9 +140,10 @@ class Program:
         self.ports: list[Port] = []
         self.audit = Port("audit", is_input=False, wait=AUDIT_WORDS + 1)
         self.words = reserved
+        self.states: list[Any] = []
         self.temporaries: set[Cell] = set()
         self.compiled: dict[Hashable, Any] = {}
-        self._writing: list[Routine] = []
+        self.open_routines: list[Routine] = []
         self._spare: list[Cell] = []
 
     def __enter__(self) -> Program:
@@ -159,19 +166,25 @@ class Program:
     @contextmanager
     def writing(self, routine: Routine, last: Step = RETURN) -> Iterator[None]:
         """Send the steps of a block to `routine`."""
-        self._writing.append(routine)
+        self.open_routines.append(routine)
         yield
-        self._writing.pop().code.append(last)
+        self.open_routines.pop().code.append(last)
 
     @property
     def code(self) -> Code:
         """The steps of the routine being written."""
-        if not self._writing:
+        if not self.open_routines:
             raise RuntimeError("equations must be written inside `setup()` or `each_pass()`")
-        return self._writing[-1].code
+        return self.open_routines[-1].code
 
     def emit(self, op: Op, operand: Any = None) -> None:
         self.code.append(Step(op, operand))
+
+    def add_port(self, port: Port) -> Port:
+        if any(other.name == port.name for other in self.ports):
+            raise ValueError(f"there is already a port `{port.name}`")
+        self.ports.append(port)
+        return port
 
     def allocate(self, words: int = 1) -> int:
         """The address of new words of RAM."""

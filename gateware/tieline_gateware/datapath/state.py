@@ -6,16 +6,29 @@
         def update(self, x):
             self.level += (x - self.level) / 16
 
-Assigning to a field emits the steps that compute the right side and store it.
+Assigning to a field emits the steps that compute the right side and store it. Among equations,
+assigning to anything else of a `State` is a mistake, since the datapath would never see it.
 """
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Iterator
-from typing import Any, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeVar
 
-from .expressions import Boolean, Condition, Expr, Value, Variable, let
-from .program import Cell, current
+from .expressions import FRACTION, Boolean, Condition, Expr, Value, Variable, let
+from .mistakes import unknown
+from .program import Cell, current, is_writing
+
+
+class Reading(NamedTuple):
+    """How to read a signed word: as `scale` counts to the `unit`, or as one of `choices`."""
+
+    address: int
+    scale: float = 1
+    unit: str = ""
+    choices: tuple[str, ...] = ()
+    mask: int = -1  # the bits that count
 
 
 class Field:
@@ -24,18 +37,32 @@ class Field:
     words = 1
 
     def __set_name__(self, owner: type[State], name: str) -> None:
+        if not issubclass(owner, State):
+            raise TypeError(f"{owner.__name__} has the field `{name}`, so it must be a State")
+        if name in ("words", "address", "pointer"):
+            raise TypeError(f"a field cannot be called `{name}`, which every State has")
         self.name, self.offset = name, owner.words
         owner.words += self.words
 
     def cell(self, state: State, word: int = 0) -> Cell:
         return Cell(state.address + self.offset + word, state.pointer)
 
+    def readings(self, name: str, address: int) -> Iterator[tuple[str, Reading]]:
+        """Each of its words by name, for those who watch a program."""
+        for word in range(self.words):
+            yield f"{name}.{word}" if self.words > 1 else name, Reading(address + word)
+
 
 class Word(Field):
     """A number with the given count of fraction bits."""
 
     def __init__(self, fraction: int = 0) -> None:
+        if not isinstance(fraction, int) or not 0 <= fraction <= FRACTION:
+            raise TypeError(f"a Word takes its count of fraction bits, as REAL, not {fraction!r}")
         self.fraction = fraction
+
+    def readings(self, name: str, address: int) -> Iterator[tuple[str, Reading]]:
+        yield name, Reading(address, 2**self.fraction)
 
     def __get__(self, state: State, owner: type) -> Expr:
         return Variable(self.cell(state), self.fraction)
@@ -51,6 +78,8 @@ class Flag(Field):
         return Boolean(self.cell(state))
 
     def __set__(self, state: State, value: Condition | bool) -> None:
+        if (not isinstance(value, Expr) and value not in (0, 1)) or getattr(value, "fraction", 0):
+            raise TypeError(f"`{self.name}` is a Flag, and takes a condition, True or False")
         Boolean(self.cell(state)).set(value)
 
 
@@ -62,13 +91,50 @@ class State:
     pointer: Cell | None
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
-        return cls.at(current().allocate(cls.words))
+        state = cls.at(current().allocate(cls.words))
+        current().states.append(state)
+        return state
+
+    def __init_subclass__(cls) -> None:
+        if sum(getattr(base, "words", 0) > 0 for base in cls.__bases__) > 1:
+            raise TypeError(f"the fields of {cls.__name__}'s bases would overlap: use Parts")
+        for name, value in vars(cls).items():
+            if isinstance(value, type) and issubclass(value, Field):
+                raise TypeError(f"`{name}` needs brackets after {value.__name__}")
+            if isinstance(value, tuple) and any(isinstance(part, Field) for part in value):
+                raise TypeError(f"`{name}` has a comma after it. For several alike, use Parts")
+
+    if not TYPE_CHECKING:  # which would then accept any name
+
+        def __getattr__(self, name):
+            if any(name in vars(base) for base in type(self).__mro__):
+                return object.__getattribute__(self, name)  # a property that failed says why
+            raise AttributeError(unknown(type(self).__name__, "field", name, dir(self)))
+
+        def __setattr__(self, name, value):
+            kind = type(self)
+            if isinstance(value, Field):
+                raise TypeError(f"declare the field `{name}` in the body of {kind.__name__}")
+            stores = hasattr(inspect.getattr_static(kind, name, None), "__set__")
+            is_building = inspect.currentframe().f_back.f_code.co_name == "__init__"
+            if is_writing() and not stores and not is_building:
+                raise AttributeError(unknown(kind.__name__, "field", name, kind.fields()))
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def fields(cls) -> dict[str, Field]:
+        members = (item for base in reversed(cls.__mro__) for item in vars(base).items())
+        return {name: member for name, member in members if isinstance(member, Field)}
+
+    def readings(self, prefix: str) -> Iterator[tuple[str, Reading]]:
+        for name, field in self.fields().items():
+            yield from field.readings(prefix + name, self.address + field.offset)
 
     @classmethod
     def at(cls, address: int, pointer: Cell | None = None) -> Self:
         """The same fields over words that exist already."""
         state = object.__new__(cls)
-        state.address, state.pointer = address, pointer
+        vars(state).update(address=address, pointer=pointer)
         return state
 
     @classmethod
@@ -102,6 +168,14 @@ class Parts(Field, Generic[S]):
         addresses = range(first, first + self.words, self._kind.words)
         return [self._kind.at(address, state.pointer) for address in addresses]
 
+    def __set__(self, state: State, value: object) -> None:
+        raise TypeError(f"`{self.name}` has parts: assign to the fields of each")
+
+    def readings(self, name: str, address: int) -> Iterator[tuple[str, Reading]]:
+        for index in range(self.words // self._kind.words):
+            part = self._kind.at(address + index * self._kind.words)
+            yield from part.readings(f"{name}.{index}.")
+
 
 class Array(Generic[S]):
     """A few instances, to be named one by one or gone through with `for_each`."""
@@ -127,6 +201,8 @@ class Ring(Generic[S]):
     def __init__(
         self, kind: type[S], address: int, count: int, every: int = 1, packed: bool = False
     ) -> None:
+        if count & count - 1 or every & every - 1:
+            raise ValueError(f"a Ring's count and every are powers of two, not {count} and {every}")
         self._kind, self._address, self._every = kind, address, every
         self._mask = (count - 1) * every
         self._stride = kind.words if packed else 1 << (kind.words - 1).bit_length()

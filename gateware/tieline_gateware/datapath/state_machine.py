@@ -14,7 +14,7 @@ from typing import Generic, NoReturn, TypeVar
 from .control import Elif, If
 from .expressions import Condition, Expr, Variable
 from .program import current
-from .state import Field, State
+from .state import Field, Reading, State
 
 E = TypeVar("E", bound=enum.IntEnum)
 
@@ -35,6 +35,10 @@ class StateMachine(Field, Generic[E]):
                 f"{states.__name__} must number its states 0, 1, 2 and so on, up to {NUMBER_MASK}"
             )
         self.states = states
+
+    def readings(self, name: str, address: int) -> Iterator[tuple[str, Reading]]:
+        names = tuple(state.name.lower() for state in self.states)
+        yield name, Reading(address, choices=names, mask=NUMBER_MASK)
 
     def __get__(self, state: State, owner: type) -> Machine[E]:
         return Machine(self.states, Variable(self.cell(state)))

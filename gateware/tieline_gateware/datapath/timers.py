@@ -6,11 +6,12 @@ each step are given by keyword, either in `cycles` and `samples`, or in `ticks`.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NoReturn, TypedDict, Unpack
 
 from ..formats import SAMPLES_PER_CYCLE
 from .expressions import Condition, Expr, Value, Variable, maximum, minimum, where
-from .state import Field, State
+from .state import Field, Reading, State
 
 
 class Span(TypedDict, total=False):
@@ -37,6 +38,11 @@ def _counted(span: Span) -> tuple[Value, str]:
 class _Timer(Field):
     def __init__(self, **setting: Unpack[Span]) -> None:
         self.setting, self.unit = _counted(setting)
+        [self._set_in] = setting
+
+    def readings(self, name: str, address: int) -> Iterator[tuple[str, Reading]]:
+        scale = SAMPLES_PER_CYCLE if self._set_in == "cycles" else 1
+        yield name, Reading(address, scale, self._set_in)
 
     def __set__(self, state: State, value: object) -> NoReturn:
         raise TypeError(f"`{self.name}` is a timer, and changes only through its methods")
