@@ -1,9 +1,10 @@
-"""The logic behind the program's ports for the DFT, the angles, the flash, frames and keys."""
+"""The logic behind the program's ports for the DFT, the angles, the flash, pins and frames."""
 
 from typing import Any
 
 from amaranth.hdl import Cat, Module, Signal, Value
 from amaranth.lib import wiring
+from amaranth.lib.cdc import FFSynchronizer
 
 from .dsp.cordic import Atan2
 from .dsp.deviation import DeviationMultiplier
@@ -12,6 +13,7 @@ from .dsp.fixed import wrapped
 from .link.authenticator import Authenticator
 from .link.frame_port import FramePort
 from .link.spi import SPI
+from .pins import EDGE, EDGE_LATENCY
 from .relay.measure.angle import DIRECTION_BITS
 from .relay.peers.authentication import SEAL
 from .relay.state.mailbox import CORRUPT_COUNT_BITS
@@ -59,6 +61,18 @@ def connect_flash(m: Module, ports: Any, spi: SPI) -> None:
         Cat(spi.select, spi.short).eq(ports.flash_mode),
         ports.flash_received.eq(spi.received),
     ]
+
+
+def connect_inputs(m: Module, ports: Any, contacts: Value, time_input: Value, now: Value) -> None:
+    pins = Cat(contacts, time_input)
+    levels, last, edge = Signal(len(pins)), Signal(), Signal(EDGE)
+    m.submodules.inputs = FFSynchronizer(pins, levels, stages=EDGE_LATENCY)
+    m.d.sync += last.eq(levels[-1])
+    with m.If(~edge.is_new | ports.edge.ready):
+        m.d.sync += edge.is_new.eq(levels[-1] != last)
+        with m.If(levels[-1] != last):
+            m.d.sync += [edge.rose.eq(levels[-1]), edge.at.eq(now[-len(edge.at) :])]
+    m.d.comb += [ports.levels.eq(levels), ports.edge.payload.eq(edge), ports.edge.valid.eq(1)]
 
 
 def _counted(m: Module, pulse: Value) -> Signal:

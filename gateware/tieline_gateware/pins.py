@@ -1,11 +1,12 @@
 """The pins of a terminal, and the choices that a build makes."""
 
+import enum
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from amaranth.hdl import signed
-from amaranth.lib import wiring
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from .errors import BadInput
@@ -150,6 +151,20 @@ STATUS_PINS = wiring.Signature(
     }
 )
 
+CONTACT_INPUTS = 8
+
+
+class OutputPin(enum.IntFlag):
+    """The bits of `outputs`. Users see the names in lower case."""
+
+    BREAKER_FAILURE = 1 << 0
+
+
+#: The first edge of `time_input` since the program last asked. `at` is the time, less its two
+#: lowest bits, EDGE_LATENCY clocks after the clock that first saw it.
+EDGE = data.StructLayout({"is_new": 1, "rose": 1, "at": 30})
+EDGE_LATENCY = 2
+
 
 def terminal_pins(config: Config) -> wiring.Signature:
     """The signature of a `Terminal`. Its first link leads to the peer with the lower ID."""
@@ -162,6 +177,9 @@ def terminal_pins(config: Config) -> wiring.Signature:
         "status": Out(STATUS_PINS),
         "flash": Out(FLASH_PINS),
     }
+    if not config.clock_only:
+        members |= {"inputs": In(CONTACT_INPUTS), "time_input": In(1)}
+        members |= {"outputs": Out(len(OutputPin))}
     if Carrier.SYNCHRONOUS in config.other_carriers:
         members["link_clocks"] = Out(CLOCK_PINS).array(config.links)
     if config.network:

@@ -25,6 +25,7 @@ from .peripherals import (
     connect_angles,
     connect_dft,
     connect_flash,
+    connect_inputs,
     connect_mailbox,
     connect_seal,
 )
@@ -151,6 +152,8 @@ class Terminal(wiring.Component):
         connect_dft(m, ports, self.dft)
         connect_angles(m, ports, multiplier, cordic)
         if not self.config.clock_only:
+            connect_inputs(m, ports, self.inputs, self.time_input, time.now)
+            m.d.comb += self.outputs.eq(Mux(watchdog.healthy, ports.outputs, 0))
             connect_flash(m, ports, spi)
             connect(m, spi.pins, flipped(self.flash))
         self._connect_sampling(m, ports, time.now)

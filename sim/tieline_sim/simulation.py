@@ -4,32 +4,35 @@ import copy
 import math
 import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from tieline_gateware.errors import Unavailable
+from tieline_gateware.errors import BadInput, Unavailable
 from tieline_gateware.formats import COUNTS_PER_PU_CURRENT, COUNTS_PER_PU_VOLTAGE
 from tieline_gateware.pins import Config
 from tieline_gateware.wire.frames import FRAME_BYTES
 from tieline_gateware.wire.link_settings import AUTHENTICATION, CARRIERS, LINK_PREFIXES
 from tieline_gateware.wire.protocol import DATA_WORDS, HOST_BIT_RATE, Command
-from tieline_gateware.wire.registers import STATUS, Block
+from tieline_gateware.wire.registers import SETTINGS, STATUS, Block
 
-from .engines.build import Engine, compile_terminal
+from .engines.build import Engine, compile_terminal, program_variables
 from .engines.library import World, flag
 from .plant.circuit import Circuit
+from .plant.grid import Floats
 from .plant.line import WAVEFORM_STEP_S, Line, Source
 from .results import Frame, Result
 from .results.monitor import Monitor
+from .results.watch import Watch
 from .scenario import Scenario, schedules
 from .scenario.events import Upset
 from .station import Datagram, Station, replies, request
 from .upsets import chosen_bit
 
+_CHANNELS = ("Ia", "Ib", "Ic", "Va", "Vb", "Vc")
 _COUNTS_PER_PU = np.repeat([COUNTS_PER_PU_CURRENT, COUNTS_PER_PU_VOLTAGE], 3)
 #: A saturated core's reactance, as a fraction of the rated burden.
 _SATURATED_REACTANCE = 0.1
@@ -72,6 +75,28 @@ def make_plant(scenario: Scenario) -> Line | Circuit:
     return Circuit(scenario) if scenario.circuit else Line(scenario)
 
 
+def _equipment(scenario: Scenario) -> dict[str, Any]:
+    """What a simulation takes from its scenario only once, at the start."""
+    found: dict[str, Any] = {"the number of terminals": len(scenario.terminals)}
+    found["line.noise_lsb"] = scenario.line.noise_lsb
+    for number, terminal in enumerate(scenario.terminals, 1):
+        own = {r.name: r.default for r in [*SETTINGS, *SETTINGS.secrets]}
+        own |= scenario.settings_of(number) | {"ppm": terminal.ppm}
+        for peer, spare in scenario.ports(number):
+            link = scenario.link(number, peer, spare)
+            for key in ("jitter_us", "bit_error_rate", "network_ppm"):
+                own[f"{key} of the {'spare ' * spare}link to {peer}"] = getattr(link, key)
+        found |= {f"terminal {number}'s {name}": value for name, value in own.items()}
+    return found
+
+
+def _check_same_equipment(old: Scenario, new: Scenario) -> None:
+    before = _equipment(old)
+    for name, value in _equipment(new).items():
+        if before.get(name) != value:
+            raise BadInput(f"a fork cannot change {name}: start a new Simulation for that")
+
+
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -81,7 +106,8 @@ class Simulation:
 
     `source` replaces the scenario's line. The run begins at the true time `begin_s`, from which
     the scenario's times count; all other times are true times. Without `record`, no history is
-    kept. The `fast` engine runs the terminals' program without simulating their logic.
+    kept. The `fast` engine runs the terminals' program without simulating their logic. `watch`
+    names variables of that program, for the result's `watch` to hold.
 
     What happens depends on the scenario alone: not on threads, forks or the size of the steps.
     """
@@ -97,10 +123,12 @@ class Simulation:
         waves: Waves | None = None,
         record: bool = True,
         engine: Engine = "rtl",
+        watch: Sequence[str] = (),
     ) -> None:
         self.engine = engine
         self._source = source or make_plant(scenario)
         self._config = config or default_config(scenario)
+        self._watch = Watch(watch, program_variables(self._config)) if watch else None
         library = compile_terminal(self._config, waves is not None, engine)
         self._world = World(library, len(scenario.terminals))
         self._begin_s, self._elapsed_s, self._wall_s = begin_s, 0.0, 0.0
@@ -112,6 +140,8 @@ class Simulation:
 
         for station in self.terminals:
             self._connect(station, scenario)
+            for reading in self._watch.readings.values() if self._watch else ():
+                station.call("watch", reading.address)
             if waves:
                 path = os.fsencode(waves.folder / f"terminal{station.number}.vcd")
                 window_s = waves.from_s - begin_s, waves.to_s - begin_s
@@ -143,13 +173,16 @@ class Simulation:
         """An independent copy, which may go on to another scenario.
 
         That one must be the same up to now, and may differ in its duration, its CTs and the
-        events to come. Frames in flight are not lost to a route switch that it adds.
+        events to come. Frames in flight are not lost to a route switch that it adds. Other
+        settings, crystals or links raise `BadInput`, since the terminals already have theirs.
         """
+        if scenario is not None:
+            _check_same_equipment(self.scenario, scenario)
         shared: list[Any] = [self.scenario, self._config, self._routes, self._power_changes]
         shared += [] if self._circuit else [self._source]
         memo = {id(part): part for part in shared}
         if not record:
-            memo[id(self._monitor)] = None
+            memo[id(self._monitor)] = memo[id(self._watch)] = None
         fork = copy.deepcopy(self, memo)
         if scenario is not None:
             if self._circuit:
@@ -176,6 +209,7 @@ class Simulation:
             [status.get(number) for number in self.scenario.numbers],
             self.engine,
             copy.deepcopy(self._circuit),
+            copy.deepcopy(self._watch),
         )
 
     def read_block(self, number: int, block: Block) -> dict[str, Any]:
@@ -254,6 +288,8 @@ class Simulation:
             station.call(
                 "set_adc_health", np.array(schedules.adc_changes(scenario, station.number))
             )
+            for pin, levels in schedules.input_changes(scenario, station.number).items():
+                station.drive(pin, [(self._begin_s + t, on) for t, on in [(-1, 0), *levels]])
             if (ct := terminal.ct) and ct.has_knee:
                 flux_rate = omega * ct.burden / (math.sqrt(2) * ct.knee_pu * COUNTS_PER_PU_CURRENT)
                 gain = omega / (flux_rate / ct.burden * _SATURATED_REACTANCE)
@@ -290,7 +326,7 @@ class Simulation:
         last = math.ceil(until_s / WAVEFORM_STEP_S) + 1
         t_s = np.arange(first, last + 1, dtype=np.float64) * WAVEFORM_STEP_S
         is_plant = isinstance(self._source, Line | Circuit)
-        waveforms = self._source(t_s if is_plant else t_s + self._begin_s)
+        waveforms = self._source(t_s) if is_plant else self._from_outside(t_s + self._begin_s)
         for station, channels in zip(self.terminals, waveforms, strict=True):
             counts = np.ascontiguousarray(channels * _COUNTS_PER_PU[:, None])
             station.call("extend_waveforms", first, counts.ctypes.data, len(t_s))
@@ -304,12 +340,31 @@ class Simulation:
                 for changed_s, flags, _ in entries.tolist():
                     circuit.set_trip_pins(changed_s - self._begin_s, number, flag(flags, "trip"))
         samples = [station.take("samples") for station in self.terminals]
+        for station, own in zip(self.terminals, samples, strict=True):
+            words = station.take_watched()
+            if self._watch:
+                self._watch.absorb(station.number, own, words)
         sent = {
             way: self.terminals[way[0] - 1].take("serial", self._port(*way)) for way in self._routes
         }
         if self._monitor:
             on_main = {way[:2]: entries for way, entries in sent.items() if not way[2]}
             self._monitor.absorb(self.now_s, changes, samples, on_main)
+
+    def _from_outside(self, t_s: Floats) -> Floats:
+        """The waveforms of a source that is the user's own."""
+        waveforms, shape = np.asarray(self._source(t_s), float), (len(self.terminals), 6, len(t_s))
+        if waveforms.shape != shape:
+            raise BadInput(
+                f"the source must give [terminal, channel, time] as {shape}, not {waveforms.shape}"
+            )
+        if not np.isfinite(waveforms).all():
+            when, k, channel = np.argwhere(~np.isfinite(waveforms.transpose(2, 0, 1)))[0]
+            raise BadInput(
+                f"the source gave {waveforms[k, channel, when]} for {_CHANNELS[channel]} "
+                f"of terminal {k + 1} at {t_s[when]:.5f} s"
+            )
+        return waveforms
 
     def _look_ahead(self, until_s: float) -> float:
         """Tell each terminal how far it may lead its peers. Returns the threads' stride, or 0."""
@@ -363,10 +418,17 @@ def simulate(
     threads: bool = True,
     waves: Waves | None = None,
     engine: Engine = "rtl",
+    watch: Sequence[str] = (),
 ) -> Result:
     """Run a scenario to its end. The options are those of `Simulation`."""
     simulation = Simulation(
-        scenario, source=source, begin_s=begin_s, threads=threads, waves=waves, engine=engine
+        scenario,
+        source=source,
+        begin_s=begin_s,
+        threads=threads,
+        waves=waves,
+        engine=engine,
+        watch=watch,
     )
     simulation.advance(scenario.duration_s, progress)
     return simulation.result()

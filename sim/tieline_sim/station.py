@@ -5,9 +5,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from tieline_gateware.errors import CheckFailed
+from tieline_gateware.errors import BadInput, CheckFailed
+from tieline_gateware.pins import CONTACT_INPUTS
 from tieline_gateware.wire.frames import FRAME_BYTES, START, Deframer, encode
 from tieline_gateware.wire.protocol import DATA_WORDS, HOST_FRAME, HOST_VERSION, Command, Refusal
 from tieline_gateware.wire.registers import SETTINGS, Alarm, Source
@@ -16,6 +17,8 @@ from tieline_gateware.wire.stored import COPIES
 
 from .engines.library import STAMPED, World, flag
 from .plant.grid import Floats
+
+TIME_INPUT = CONTACT_INPUTS + 1
 
 # A terminal listens from 2 ms after power-up, takes a request every fourth sample, and is deaf
 # for 2 ms after a change that restarts it.
@@ -94,6 +97,21 @@ class Station:
 
     def set_unlock(self, held: bool) -> None:
         self.call("set_unlock", held)
+
+    def drive(self, pin: int, changes: ArrayLike) -> None:
+        """Give a contact input, from 1 to 8, or `TIME_INPUT` pairs of a true time and a level.
+
+        They replace what was to come on that pin. Those that are past only set its level now.
+        """
+        if not 1 <= pin <= TIME_INPUT:
+            raise BadInput(f"the inputs are 1 to {TIME_INPUT}, not {pin}")
+        pairs = np.reshape(changes, (-1, 2)) - (self._begin_s, 0)
+        from_s = self._now_s - self._begin_s
+        past = np.searchsorted(pairs[:, 0], from_s)
+        self.call("set_input", pin - 1, from_s, pairs[max(past - 1, 0) :])
+
+    def take_watched(self) -> NDArray[np.int32]:
+        return self._world.take(self.number - 1, "watched")
 
     def call(self, function: str, *arguments: Any) -> Any:
         return self._world.call(self.number - 1, function, *arguments)

@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 
 from tieline_gateware.formats import TICK_HZ
 from tieline_gateware.network_terminal import EthernetTerminal
-from tieline_gateware.pins import Config
+from tieline_gateware.pins import Config, OutputPin
 from tieline_gateware.terminal import Terminal
 from tieline_gateware.wire.protocol import HOST_BIT_RATE
 from tieline_gateware.wire.registers import Alarm, Element, Source
@@ -37,6 +37,10 @@ _MEANINGS = {
     "host.rx": "From the host; tie it high if there is none",
     "trip": "Trip, active high; phase a in bit 0",
     "healthy": "High while the program runs and the relay has not failed",
+    "inputs": "Contact inputs, active high; input 1 in bit 0. Tie them low if there are none",
+    "time_input": "An outside clock's signal, whose edges are stamped. Tie it low if there is none",
+    "outputs": "Low unless `healthy`. From bit 0: "
+    + ", ".join(str(p.name).lower() for p in OutputPin),
     "flash.cs_n": "CS of an SPI flash for the settings. Without one, leave these four open",
     "flash.sclk": "Its clock",
     "flash.mosi": "Data to it",

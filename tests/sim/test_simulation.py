@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tieline_gateware.errors import CheckFailed, Unavailable
+from tieline_gateware.errors import BadInput, CheckFailed, Unavailable
 from tieline_gateware.formats import COUNTS_PER_PU_CURRENT
 from tieline_gateware.pins import Config
 from tieline_gateware.wire.protocol import Command
@@ -178,3 +178,43 @@ def test_a_datagram_is_answered_by_one():
     simulation.advance(0.005)
     [datagram] = socket.receive()
     assert replies(datagram.data)[0].data[0] == MAGIC
+
+
+@pytest.mark.parametrize(
+    ("keys", "name"),
+    [
+        ({"settings": {"pickup_pu": 3}}, "terminal 1's pickup_pu"),
+        ({"terminal": [{"ppm": 50}, {"ppm": 0}]}, "terminal 2's ppm"),
+        ({"link": [{"bit_rate": 64000}]}, "terminal 1's bit_rate"),
+        ({"link": [{"jitter_us": 5}]}, "jitter_us of the link to 2"),
+        ({"terminal": [*TOGETHER, {}]}, "the number of terminals"),
+    ],
+)
+def test_a_fork_refuses_what_it_could_not_change(locked, keys, name):
+    locked.fork(scenario(settings={"pickup_pu": 0.2}))
+    with pytest.raises(BadInput, match=f"a fork cannot change .*{name}"):
+        locked.fork(scenario(**keys))
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_a_source_must_give_numbers(value):
+    def source(t_s):
+        waveforms = np.zeros((2, 6, len(t_s)))
+        waveforms[1, 4, t_s > 0.00999] = value
+        return waveforms
+
+    with pytest.raises(BadInput, match=f"gave {value} for Vb of terminal 2 at 0.01000 s"):
+        run(0.02, scenario(), source=source, engine="fast")
+    with pytest.raises(BadInput, match=r"\[terminal, channel, time\]"):
+        run(0.02, scenario(), source=lambda t_s: source(t_s)[0], engine="fast")
+
+
+def test_a_trip_keeps_its_element(locked):
+    fault = {"kind": "fault", "at_s": LOCKED_S, "current_pu": [9, 9]}
+    trip = after(locked, 0.03, fault).result(read_status=False).trips[0]
+    assert trip._replace(t_s=1)._asdict() == {
+        "terminal": trip.terminal,
+        "phase": "a",
+        "t_s": 1,
+        "element": "differential",
+    }

@@ -50,6 +50,7 @@ from .state.clock import SAMPLES_PER_BEAT, SampleClock
 from .state.history import History
 from .state.mailbox import Inbox, Mailbox
 from .state.memory_map import GUARDED_WORDS, LASTING, SPARE_COPY, VARIABLES, clear, rewrite_lasting
+from .state.pin_image import PinImage
 from .state.view import settings, status, words_of
 from .supervision import Supervision
 from .sync.synchroniser import Synchroniser
@@ -98,8 +99,9 @@ class Relay(State):
         self._spare = spare = SpareRoute(*self._links) if config.spare_route else None
         self._carriers = [LinkCarrier(config, link) for link in self._links]
         self.sync = sync = Synchroniser(clock, self.meter, history, self._links, angles)
-        self._protection = self._host = None
+        self._protection = self._host = self.pins = None
         if not config.clock_only:
+            self.pins = PinImage(config.clock_hz)
             self._protection = Protection(clock, self.meter, history, self._links)
             keyed = [c.authentication for c in self._carriers if c.authentication]
             self._host = HostService(config, clock, self.meter, hosts, self._inbox, keyed)
@@ -164,6 +166,8 @@ class Relay(State):
         self._follow_settings()
         if self._protection:
             self._protection.start()
+        if self.pins:
+            self.pins.start()
         self._drive_status_pins()
         self._clock.skip()  # one from during the set-up is stale
 
@@ -204,6 +208,8 @@ class Relay(State):
             self._measure_and_send()
             if self._protection:
                 self._protection.beat()
+            if self.pins:
+                self.pins.scan()
             self._log_events()
             audit()
         clock.advance()

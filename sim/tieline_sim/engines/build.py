@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeVar, get_args
 
 from amaranth.hdl import UnusedElaboratable
 
+from tieline_gateware.datapath.state import Reading
 from tieline_gateware.errors import BadInput
 from tieline_gateware.pins import Config
 
@@ -57,6 +58,11 @@ def program_sizes(config: Config) -> dict[str, int]:
 
     folder = cached("sizes", [gateware_digest(), repr(config)], write)
     return dict(json.loads((folder / "sizes.json").read_text()))
+
+
+def program_variables(config: Config) -> dict[str, Reading]:
+    """Each variable that can be watched, by its name."""
+    return _look_at(config, lambda terminal: terminal.variables)
 
 
 def _write_verilog(config: Config, waves: bool, folder: Path) -> None:

@@ -26,7 +26,7 @@ public:
     // Takes up the route of this moment, and returns whether it is another than before.
     bool follow(double t_s) {
         const auto started = [&](const Route& route) { return route.from_s <= t_s; };
-        const Route& route = *std::find_if(routes.rbegin(), routes.rend() - 1, started);
+        const Route& route = std::partition_point(routes.begin() + 1, routes.end(), started)[-1];
         delay_s = std::max(0.0, route.delay_s + route.drift * (t_s - route.from_s) + jitter);
         cut_s = route.cut_s;
         return std::exchange(route_from_s, route.from_s) != route.from_s;

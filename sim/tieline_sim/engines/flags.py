@@ -4,11 +4,13 @@ from typing import Any
 
 from amaranth.lib import data
 
+from tieline_gateware.pins import OutputPin
 from tieline_gateware.wire.registers import Alarm
 
 FLAGS = data.StructLayout(
     {
         "trip": 3,
+        "outputs": len(OutputPin),
         "locked": 1,
         "armed": 1,
         "testing": 1,
@@ -18,9 +20,10 @@ FLAGS = data.StructLayout(
         "element": 3,
     }
 )
+_FIELDS = {name: (field.offset, 2**field.width - 1) for name, field in FLAGS}
 
 
 def flag(flags: Any, name: str) -> Any:
     """One field of a word of `FLAGS`, or of an array of them."""
-    field = FLAGS[name]
-    return flags >> field.offset & (1 << field.width) - 1
+    offset, mask = _FIELDS[name]
+    return flags >> offset & mask

@@ -137,6 +137,10 @@ EXPORT uint8_t* flash_bytes(Station* s) { return s->flash.bytes.data(); }
 EXPORT int64_t flash_changes(Station* s, int64_t strays) { return strays ? s->flash.strays : s->flash.changes; }
 EXPORT void set_flash_fitted(Station* s, int64_t fitted) { s->flash.fitted = fitted; }
 EXPORT void set_unlock(Station* s, int64_t held) { s->unlock = held; }
+EXPORT void set_input(Station* s, int64_t pin, double from_s, const double* pairs, int64_t count) {
+    s->inputs.schedule(pin, from_s, pairs, count);
+}
+EXPORT void watch(Station* s, int64_t address) { s->watched_addresses.push_back(address); }
 EXPORT void dump_waves(Station* s, const char* path, int64_t length, double from_s, double to_s) {
     s->dump(std::string(path, length), from_s, to_s);
 }
@@ -191,6 +195,7 @@ EXPORT void deliver(Station* s, int64_t socket, double t_s, const uint8_t* bytes
 }
 
 EXPORT int64_t take_samples(Station* s, Sample* to) { return take(s->samples, to); }
+EXPORT int64_t take_watched(Station* s, uint32_t* to) { return take(s->watched_words, to); }
 EXPORT int64_t take_flag_changes(Station* s, Stamped* to) { return take(s->flag_changes, to); }
 EXPORT int64_t take_serial(Station* s, int64_t p, Stamped* to) { return take(s->ports[p].tap.bytes, to); }
 EXPORT int64_t take_udp(Station* s, int64_t socket, Stamped* to) { return take(s->sockets[socket].bytes, to); }

@@ -34,6 +34,7 @@ SAMPLE = np.dtype(
         ("currents", "i2", 3),
     ]
 )
+_ENTRIES: dict[str, np.dtype[Any]] = {"samples": SAMPLE, "watched": np.dtype("i4")}
 
 _PROTOTYPES = {
     "create": "p i",
@@ -49,6 +50,8 @@ _PROTOTYPES = {
     "flash_changes": "i pi",
     "set_flash_fitted": "- pi",
     "set_unlock": "- pi",
+    "set_input": "- pidpi",
+    "watch": "- pi",
     "dump_waves": "- ppidd",
     "set_adc": "- pddi",
     "set_adc_health": "- ppi",
@@ -63,6 +66,7 @@ _PROTOTYPES = {
     "inject": "- pidpi",
     "deliver": "- pidpi",
     "take_samples": "i pp",
+    "take_watched": "i pp",
     "take_flag_changes": "i pp",
     "take_serial": "i pip",
     "take_udp": "i pip",
@@ -116,10 +120,10 @@ class World:
         stored = (ctypes.c_uint8 * FLASH_BYTES).from_address(self.call(station, "flash_bytes"))
         return np.ctypeslib.as_array(stored)
 
-    def take(self, station: int, log: str, *which: int) -> NDArray[np.void]:
+    def take(self, station: int, log: str, *which: int) -> NDArray[Any]:
         """What a station has logged since the last time."""
         count = self.call(station, f"take_{log}", *which, None)
-        entries = np.empty(count, SAMPLE if log == "samples" else STAMPED)
+        entries = np.empty(count, _ENTRIES.get(log, STAMPED))
         if count:
             self.call(station, f"take_{log}", *which, entries.ctypes.data)
         return entries

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tieline_gateware.formats import PHASES
+from tieline_gateware.pins import OutputPin
 from tieline_gateware.wire.frames import FRAME_BYTES, decode
 from tieline_gateware.wire.registers import Alarm, Element, Source
 
@@ -18,6 +19,7 @@ from ..engines.library import flag
 from ..plant.circuit import Circuit
 from ..plant.line import Line
 from ..scenario import Scenario
+from .watch import Watch
 
 #: Goes up when a key of `result.json` or a column of `trace.csv` changes its meaning.
 FORMAT_VERSION = 1
@@ -53,6 +55,15 @@ class Trip(_Rise):
     """A trip pin's rise. It unpacks as three values, and has its `element` beside them."""
 
     element = "none"
+
+    def _asdict(self) -> dict[str, Any]:  # type: ignore[misc]
+        return super()._asdict() | {"element": self.element}
+
+    def _replace(self, **changes: Any) -> "Trip":  # type: ignore[misc]
+        element = changes.pop("element", self.element)
+        trip = super()._replace(**changes)
+        trip.element = element
+        return trip
 
 
 class Onset(NamedTuple):
@@ -111,6 +122,7 @@ class Result:
     status: Sequence[dict[str, Any] | None]
     engine: str = "rtl"
     circuit: Circuit | None = None  # its times count from `begin_s`
+    watch: Watch | None = None
 
     @property
     def plant(self) -> Line | Circuit | None:
@@ -150,6 +162,14 @@ class Result:
             trips.append(Trip(number, PHASES[bit], t_s))
             trips[-1].element = Element(flag(flags, "element")).name.lower()
         return trips
+
+    @property
+    def outputs(self) -> list[Onset]:
+        """Each rise of an output other than the trip pins."""
+        return [
+            Onset(number, str(OutputPin(1 << bit).name).lower(), t_s)
+            for number, bit, t_s, _ in self._rises("outputs")
+        ]
 
     @property
     def alarms(self) -> list[Onset]:
@@ -202,9 +222,8 @@ class Result:
                 "rms": _rounded(self.sync_rms_us, 3),
                 "max_while_locked": _rounded(self.sync_locked_max_us, 3),
             },
-            "trips": [
-                t._asdict() | {"t_s": round(t.t_s, 7), "element": t.element} for t in self.trips
-            ],
+            "trips": [t._asdict() | {"t_s": round(t.t_s, 7)} for t in self.trips],
+            "outputs": [o._asdict() | {"t_s": round(o.t_s, 7)} for o in self.outputs],
             "alarms": [a._asdict() | {"t_s": round(a.t_s, 7)} for a in self.alarms],
             "unarmed": [
                 u._asdict() | {"from_s": round(u.from_s, 7), "to_s": round(u.to_s, 7)}

@@ -6,6 +6,8 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
+from tieline_gateware.pins import CONTACT_INPUTS
+
 from .values import (
     Current,
     Degrees,
@@ -125,6 +127,15 @@ class AdcFault(_Lasting):
         if self.data and self.busy != "low":
             raise ValueError("give busy or data, not both")
         return self
+
+
+class ContactInput(_Lasting):
+    """A contact input goes high, or low. Afterwards it is as it was."""
+
+    kind: Literal["input"]
+    terminal: TerminalNumber = 1
+    number: Annotated[int, within(1, CONTACT_INPUTS)] = 1
+    on: StrictBool = True
 
 
 class Upset(_Event):
@@ -261,6 +272,7 @@ Event = Annotated[
     | OpenCt
     | BlownFuse
     | AdcFault
+    | ContactInput
     | Upset
     | Fault
     | Breaker

@@ -1,11 +1,16 @@
 """A scenario's events, as the timetables that the harness's models follow."""
 
+import bisect
 import math
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple, TypeVar
 
+from tieline_gateware.pins import CONTACT_INPUTS
+
 from . import Scenario
-from .events import AdcFault, Drift, Interruption, OnLink, Reset, RouteSwitch, Slip
+from .events import AdcFault, ContactInput, Drift, Interruption, OnLink, Reset, RouteSwitch, Slip
 
 #: The states of `Receiver` and `Adc` in the harness. 0 is the healthy one.
 _LINK_STATES = {"outage": 1, "loopback": 2, "loss_of_signal": 3}
@@ -45,38 +50,48 @@ def routes(scenario: Scenario, sender: int, receiver: int, spare: bool = False) 
     pair = {sender, receiver}
     switches = _on_link(scenario, RouteSwitch, pair, spare)
     drifts = _on_link(scenario, Drift, pair, spare)
+    link = scenario.link(sender, receiver, spare)
     resumes_s = [switch.at_s + switch.gap_ms / 1e3 for switch in switches]
     new_delays_s = {
         t_s: this_way(switch.ends, switch.delay_ms) / 1e3
         for t_s, switch in zip(resumes_s, switches, strict=True)
     }
-    slips = _on_link(scenario, Slip, pair, spare)
-    turns_s = {0.0, *resumes_s, *(t_s for drift in drifts for t_s in (drift.at_s, drift.until_s))}
-    turns_s |= {slip.at_s for slip in slips}
+    slipped_bits: Counter[float] = Counter()
+    for slip in _on_link(scenario, Slip, pair, spare):
+        slipped_bits[slip.at_s] += this_way(slip.ends, slip.bits)
+    rates_us: defaultdict[float, Fraction] = defaultdict(Fraction)  # exact, so that they cancel
+    for drift in drifts:
+        rates_us[drift.at_s] += Fraction(this_way(drift.ends, drift.us_per_s))
+        rates_us[drift.until_s] -= Fraction(this_way(drift.ends, drift.us_per_s))
 
-    link = scenario.link(sender, receiver, spare)
     found = [Route(0.0, math.inf, this_way(link.ends, link.delay_ms) / 1e3)]
-    for t_s in sorted(turns_s - {math.inf}):
-        cuts_s = [s.at_s for s, resume_s in zip(switches, resumes_s, strict=True) if resume_s > t_s]
-        rates = [this_way(d.ends, d.us_per_s) for d in drifts if d.at_s <= t_s < d.until_s]
-        delay_s = new_delays_s.get(t_s, found[-1].delay_at(t_s))
-        delay_s += sum(this_way(s.ends, s.bits) for s in slips if s.at_s == t_s) * link.bit_s
-        found.append(Route(t_s, min(cuts_s, default=math.inf), delay_s, sum(rates) / 1e6))
+    rate_us, coming = Fraction(), 0  # the first switch that has not ended
+    for t_s in sorted({0.0, *resumes_s, *slipped_bits, *rates_us} - {math.inf}):
+        while coming < len(switches) and resumes_s[coming] <= t_s:
+            coming += 1
+        cut_s = switches[coming].at_s if coming < len(switches) else math.inf
+        rate_us += rates_us.get(t_s, 0)
+        delay_s = new_delays_s.get(t_s, found[-1].delay_at(t_s)) + slipped_bits[t_s] * link.bit_s
+        found.append(Route(t_s, cut_s, delay_s, float(rate_us) / 1e6))
     return found[1:]
+
+
+def _in_force(timetable: Sequence[Route], t_s: float) -> int:
+    return max(0, bisect.bisect_right(timetable, t_s, key=lambda route: route.from_s) - 1)
 
 
 def delay_s(timetable: Sequence[Route], t_s: float) -> float:
     """The delay, jitter aside, of a frame sent at this time."""
-    return next(route for route in reversed(timetable) if route.from_s <= t_s).delay_at(t_s)
+    return timetable[_in_force(timetable, t_s)].delay_at(t_s)
 
 
 def least_delay_s(timetable: Sequence[Route], from_s: float, to_s: float) -> float:
     """The least delay, jitter aside, of the frames sent between these times."""
-    ends_s = [route.from_s for route in timetable[1:]] + [math.inf]
+    during = timetable[_in_force(timetable, from_s) : _in_force(timetable, to_s) + 1]
+    ends_s = [*(route.from_s for route in during[1:]), to_s]
     return min(
-        min(route.delay_at(max(from_s, route.from_s)), route.delay_at(min(to_s, end_s)))
-        for route, end_s in zip(timetable, ends_s, strict=True)
-        if route.from_s <= to_s and from_s <= end_s
+        min(route.delay_at(max(from_s, route.from_s)), route.delay_at(end_s))
+        for route, end_s in zip(during, ends_s, strict=True)
     )
 
 
@@ -96,6 +111,15 @@ def adc_changes(scenario: Scenario, number: int) -> list[Change]:
     return _changes([(e.at_s, e.until_s, s) for e, s in zip(events, states, strict=True)])
 
 
+def input_changes(scenario: Scenario, number: int) -> dict[int, list[Change]]:
+    """When each of a terminal's input pins goes high (1) or low (0), as `Station.drive` counts."""
+    events = [event for event in scenario.events_of(ContactInput) if event.terminal == number]
+    return {
+        pin: _changes([(e.at_s, e.until_s, int(e.on)) for e in events if e.number == pin])
+        for pin in range(1, CONTACT_INPUTS + 1)
+    }
+
+
 def power_changes(scenario: Scenario, number: int) -> list[Change]:
     """When a terminal loses its power (0) and gets it (1)."""
     outages = [(0.0, scenario.terminals[number - 1].start_s)]
@@ -111,9 +135,13 @@ def power_changes(scenario: Scenario, number: int) -> list[Change]:
 
 
 def _changes(spans: Sequence[tuple[float, float, int]]) -> list[Change]:
-    """The state at each end of each span. Where spans overlap, the later one holds."""
-    times_s = sorted({t_s for span in spans for t_s in span[:2]} - {math.inf})
-    return [
-        Change(t_s, next((state for a, b, state in reversed(spans) if a <= t_s < b), 0))
-        for t_s in times_s
-    ]
+    """The state at each end of each span. Spans are in order, and the later of two holds."""
+    changes, waiting = [], list(reversed(spans))
+    begun: list[tuple[float, float, int]] = []
+    for t_s in sorted({t_s for span in spans for t_s in span[:2]} - {math.inf}):
+        while waiting and waiting[-1][0] <= t_s:
+            begun.append(waiting.pop())
+        while begun and begun[-1][1] <= t_s:
+            begun.pop()
+        changes.append(Change(t_s, begun[-1][2] if begun else 0))
+    return changes

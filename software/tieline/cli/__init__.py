@@ -1,16 +1,14 @@
 """The command line. Each command is the function of its name in the module of its name."""
 
+# Nothing slow is imported here, where Ctrl-C could not be caught.
 import gc
 import importlib
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import TYPE_CHECKING
 
-import typer
-
-from tieline_gateware.errors import BadInput, TielineError
-
-from .common import complain
+if TYPE_CHECKING:
+    import typer
 
 # fmt: off
 COMMANDS: tuple[str, ...] = (
@@ -35,13 +33,32 @@ COMMANDS: tuple[str, ...] = (
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        gc.disable()  # importing leaves no garbage, and looking for some takes a tenth of a second
-        try:
-            application = _application(arguments)
-        finally:
-            gc.enable()
+        return _run(list(sys.argv[1:] if arguments is None else arguments))
+    except BaseException as error:
+        if not _is_interrupt(error):
+            raise
+        return 130
+
+
+def _is_interrupt(error: BaseException | None) -> bool:
+    """Some libraries, if Ctrl-C comes while they load, raise an error of their own in its place."""
+    if error is None or isinstance(error, KeyboardInterrupt):
+        return error is not None
+    return _is_interrupt(error.__cause__ or error.__context__)
+
+
+def _run(arguments: list[str]) -> int:
+    gc.disable()  # importing leaves no garbage, and looking for some takes a tenth of a second
+    try:
+        from tieline_gateware.errors import BadInput, TielineError
+
+        from .common import complain
+
+        application = _application(arguments)
+    finally:
+        gc.enable()
+    try:
         application(arguments, prog_name="tieline")
     except SystemExit as finished:
         return int(finished.code or 0)
@@ -51,15 +68,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
         return BadInput.exit_status
-    except KeyboardInterrupt:
-        return 130
     return 0
 
 
-def _application(arguments: list[str]) -> typer.Typer:
+def _application(arguments: list[str]) -> "typer.Typer":
     """Only the command that is asked for is imported, which keeps start-up short."""
+    import typer
+
+    from .common import main_options
+
     application = typer.Typer(
-        callback=_tieline,
+        callback=main_options,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -74,19 +93,3 @@ def _application(arguments: list[str]) -> typer.Typer:
         else:
             application.command(name)(command)
     return application
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        from importlib import metadata
-
-        print("tieline", metadata.version("tieline"))
-        raise typer.Exit
-
-
-def _tieline(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
-) -> None:
-    """An open line current differential relay (87L): simulate it, build it, drive it."""

@@ -1,7 +1,7 @@
 """What the commands share. Results go to standard output, and all else to standard error."""
 
 import json
-import os
+import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -66,14 +66,20 @@ def progress(description: str, total: float | None = None) -> Iterator[Callable[
         yield lambda done: bar.update(task, completed=done)
 
 
-def prepare_folder(folder: Path) -> None:
-    """Make the output folder, so that long work does not end with nowhere to go."""
+def prepare_folder(folder: Path, *names: str) -> None:
+    """Make the folder for these files, so that long work does not end with nowhere to go."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise BadInput(f"cannot make the folder {folder}: {error.strerror}") from None
-    if not os.access(folder, os.W_OK):
-        raise BadInput(f"cannot write to the folder {folder}")
+    try:  # permissions alone say nothing of a disk that is full or takes no files
+        with tempfile.NamedTemporaryFile(dir=folder, prefix=".", buffering=0) as trial:
+            trial.write(b"0")
+    except OSError as error:
+        raise BadInput(f"cannot write to the folder {folder}: {error.strerror}") from None
+    for name in names:
+        if (folder / name).is_dir():
+            raise BadInput(f"cannot write {folder / name}: it is a folder")
 
 
 def number_pair(option: str, text: str) -> tuple[float, float]:
@@ -83,3 +89,19 @@ def number_pair(option: str, text: str) -> tuple[float, float]:
     except ValueError:
         raise BadInput(f"{option} takes two numbers with a comma between, not {text!r}") from None
     return first, second
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        print("tieline", metadata.version("tieline"))
+        raise typer.Exit
+
+
+def main_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """An open line current differential relay (87L): simulate it, build it, drive it."""

@@ -8,11 +8,11 @@ import typer
 from rich.table import Table
 
 from tieline_gateware.errors import BadInput
-from tieline_sim.engines.build import Engine
+from tieline_sim.engines.build import Engine, program_variables
 from tieline_sim.plant.line import Source
 from tieline_sim.results import Result
 from tieline_sim.scenario import Scenario, built_in_scenarios, load_scenario
-from tieline_sim.simulation import Simulation, Waves, make_plant
+from tieline_sim.simulation import Simulation, Waves, default_config, make_plant
 
 from ..report import story
 from ..report.run import write_results
@@ -51,12 +51,24 @@ def run(
         bool,
         typer.Option("--waveforms", help="Also write a circuit's waves, as CSV and COMTRADE."),
     ] = False,
+    watch: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME,NAME", help="Write these variables to watch.csv, and plot them."
+        ),
+    ] = None,
+    list_variables: Annotated[
+        bool, typer.Option("--list-variables", help="List what --watch can name, and run nothing.")
+    ] = False,
 ) -> None:
     """Simulate the gateware through a scenario."""
     if show_list:
         _list_scenarios(as_json)
         return
     loaded = load_scenario(scenario)
+    if list_variables:
+        _list_variables(loaded, as_json)
+        return
     if waveforms:
         _check_waveforms(loaded)
     simulate_and_report(
@@ -67,6 +79,7 @@ def run(
         waves=None if waves is None else _waves(waves, loaded, out),
         engine=engine,
         waveforms=waveforms,
+        watch=[] if watch is None else _watched_names(watch),
     )
 
 
@@ -83,13 +96,16 @@ def simulate_and_report(
     waves: Waves | None = None,
     engine: Engine = "rtl",
     waveforms: bool = False,
+    watch: Sequence[str] = (),
 ) -> Result:
     """Run with progress, write the files and print the summary. `extra` joins `result.json`."""
     source = source or make_plant(scenario)
-    prepare_folder(out)
+    prepare_folder(
+        out, "result.json", "trace.csv", "report.html", *(["watch.csv"] if watch else [])
+    )
     with progress("Loading the gateware, which is compiled the first time"):
         simulation = Simulation(
-            scenario, source=source, begin_s=begin_s, waves=waves, engine=engine
+            scenario, source=source, begin_s=begin_s, waves=waves, engine=engine, watch=watch
         )
     with progress("Simulating", scenario.duration_s) as done:
         simulation.advance(scenario.duration_s, done)
@@ -111,6 +127,20 @@ def _waves(window: str, scenario: Scenario, out: Path) -> Waves:
     if to_s - from_s > _MOST_WAVES_S + 1e-9:
         raise BadInput(f"--waves may span at most {_MOST_WAVES_S:g} s, which takes gigabytes")
     return Waves(out, from_s, to_s)
+
+
+def _watched_names(text: str) -> list[str]:
+    if not (names := text.replace(",", " ").split()):
+        raise BadInput("--watch needs the name of a variable: --list-variables shows them")
+    return names
+
+
+def _list_variables(scenario: Scenario, as_json: bool) -> None:
+    names = list(program_variables(default_config(scenario)))
+    if as_json:
+        print_json({"variables": names})
+    else:
+        print(*names, sep="\n")
 
 
 def _check_waveforms(scenario: Scenario) -> None:

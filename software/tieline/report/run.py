@@ -16,6 +16,7 @@ from .circuit import survey_voltages
 from .differential import ALPHA_PU, differential
 from .page import render
 from .timeline import close_up, close_up_span_s, timeline
+from .watch import watched
 
 _MOST_ENTRIES = 200
 _MOST_CLOSE_UPS = 4
@@ -34,6 +35,7 @@ def write_results(
     contents = {
         **(more or {}),
         "report.html": report_html(result, title, notes),
+        **({"watch.csv": result.watch.csv()} if result.watch else {}),
         "trace.csv": result.trace_csv(),
         "result.json": json.dumps(summary, indent=2, allow_nan=False) + "\n",
     }
@@ -56,6 +58,7 @@ def report_html(result: Result, title: str, notes: Sequence[str] = ()) -> str:
         timeline=timeline(result, log, moments_s, voltages),
         close_ups=[(text, close_up(result, t_s, voltages)) for t_s, text in closely],
         differential=differential(result),
+        watched=watched(result),
         alpha_pu=ALPHA_PU,
         log=log[:_MOST_ENTRIES],
         left_out=max(0, len(log) - _MOST_ENTRIES),

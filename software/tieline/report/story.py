@@ -129,6 +129,9 @@ def _describe(event: events.Event) -> str:
             return f"CT {event.phases.upper()} opens at terminal {event.terminal}{lasting}"
         case events.AdcFault():
             return f"Terminal {event.terminal}'s ADC fails{lasting}"
+        case events.ContactInput():
+            level = "on" if event.on else "off"
+            return f"Input {event.number} of terminal {event.terminal} is {level}{lasting}"
         case events.Upset():
             memory = "RAM" if event.memory == "ram" else "program"
             return f"A bit flips in terminal {event.terminal}'s {memory}"

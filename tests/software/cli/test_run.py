@@ -1,6 +1,9 @@
 import csv
 import json
+import os
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -83,3 +86,42 @@ def test_bad_input_is_named_and_nothing_is_written(tmp_path, monkeypatch, capsys
 def test_the_list_describes_the_built_in_scenarios(capsys):
     assert main(["run", "--list", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["scenarios"]["demo"].startswith("Lock, ")
+
+
+def test_a_listed_variable_can_be_watched(tmp_path, capsys):
+    (scenario := tmp_path / "fault.toml").write_text(FAULT)
+    assert main(["run", str(scenario), "--list-variables"]) == 0
+    listed = capsys.readouterr().out.splitlines()
+    names = ["status.source", "status.operate_b", listed[-1]]
+    assert set(names) < set(listed)
+
+    options = ["--engine", "fast", "--watch", ",".join(names), "--out", str(tmp_path)]
+    assert main(["run", str(scenario), *options]) == 0
+    rows = list(csv.DictReader((tmp_path / "watch.csv").read_text().splitlines()))
+    assert list(rows[0]) == ["t_s", "terminal", *names]
+    assert {row["status.source"] for row in rows} == {"holdover", "stamps", "currents"}
+    assert float(rows[-1]["status.operate_b"]) == pytest.approx(10**2, rel=0.15)
+    assert "status.operate_b" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_nowhere_to_write_is_found_before_the_simulation(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("tieline.cli.run.Simulation", None)
+    (tmp_path / "trace.csv").mkdir()
+    for out in [tmp_path, *filter(os.path.isdir, ["/proc"])]:
+        assert main(["run", "--out", str(out)]) == 2
+        assert "cannot write" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("module", ["tieline_gateware", "typer", "numpy"])
+def test_ctrl_c_during_start_up_prints_nothing(module):
+    program = f"""
+import signal, sys
+def interrupt(event, arguments):
+    if event == "import" and arguments[0] == {module!r}:
+        signal.default_int_handler(signal.SIGINT, None)
+sys.addaudithook(interrupt)
+from tieline.cli import main
+sys.exit(main(["run", "--list"]))
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True)
+    assert (done.returncode, done.stderr) == (130, b"")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tieline_gateware import formats, peripherals
 from tieline_gateware.datapath.bundles import Access, Flow
+from tieline_gateware.datapath.mistakes import EquationError
 from tieline_gateware.datapath.program import AUDIT_WORDS, Op, Port
 from tieline_gateware.datapath.schedule import ALIGNMENT
 from tieline_gateware.dsp import cordic
@@ -15,7 +16,7 @@ from tieline_gateware.link import uart
 from tieline_gateware.link.authenticator import Authenticator
 from tieline_gateware.link.carriers import CHOICE
 from tieline_gateware.link.frame_port import FramePort
-from tieline_gateware.pins import RAM_ADDRESS_BITS
+from tieline_gateware.pins import EDGE_LATENCY, RAM_ADDRESS_BITS
 from tieline_gateware.relay import schedule
 from tieline_gateware.relay.peers.authentication import SEAL
 from tieline_gateware.relay.state.memory_map import GUARDED_WORDS
@@ -55,6 +56,7 @@ def _constants(terminal: Terminal) -> Iterator[str]:
         "ALIGNMENT": ALIGNMENT,
         "AUDIT_WORDS": AUDIT_WORDS,
         "GUARDED_WORDS": GUARDED_WORDS,
+        "EDGE_LATENCY": EDGE_LATENCY,
         "KICK_FINISHED": FINISHED,
         "FROZEN_CONVERSIONS": FROZEN_CONVERSIONS,
         "RAM_WORDS": 2**RAM_ADDRESS_BITS,
@@ -106,7 +108,7 @@ def _outputs(terminal: Terminal) -> Iterator[str]:
     """The program's output wires, the fields of some, and the word of the logged pins."""
     ports = terminal.datapath.schedule.ports
     of_links = [f"link{index}_{name}" for index in range(2) for name in ("choice", "seal")]
-    wires = dict.fromkeys(("trip", "element", "flash_mode", *of_links), 0) | {
+    wires = dict.fromkeys(("trip", "outputs", "element", "flash_mode", *of_links), 0) | {
         p.name: p.init for p in ports if not p.is_input and p.wait is None
     }
     fields = " ".join(f"uint32_t {name} = {init}u;" for name, init in wires.items())
@@ -123,6 +125,7 @@ def _outputs(terminal: Terminal) -> Iterator[str]:
     pins = {n: f"(out.flags >> {f.offset} & {2**f.width - 1})" for n, f in schedule.FLAGS}
     healthy = f"(running && !({pins['alarms']} & {UNHEALTHY.value}))"
     pins |= {
+        "outputs": f"({healthy} ? out.outputs : 0)",
         "element": "out.element",
         "healthy": healthy,
         "trip": f"({healthy} && !{pins['testing']} ? out.trip : 0)",
@@ -135,7 +138,13 @@ def _outputs(terminal: Terminal) -> Iterator[str]:
 
 
 def _ports(ports: Sequence[Port]) -> Iterator[str]:
+    station = Path(__file__).with_name("station.h").read_text(encoding="utf-8")
     for number, port in enumerate(ports):
+        if (call := re.match(r"\w+\(", _use(port))) and f"bool {call[0]}" not in station:
+            raise EquationError(
+                f"the program's port `{port.name}` leads nowhere. Reach pins through PinImage. "
+                f"Other logic needs wiring in terminal.py, and `{call[0]})` in the fast station.h"
+            )
         yield f"template <> inline bool Station::use_port<{number}>()"
         yield f"{{ return reach() && {_use(port)}; }}"
     uses = (f"[](Station& s) {{ return s.use_port<{n}>(); }}" for n in range(len(ports)))

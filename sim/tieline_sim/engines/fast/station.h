@@ -74,7 +74,7 @@ private:
         Outputs out;
         uint64_t flags = 0;
         bool running = false, bitten = false;
-        uint32_t ram_probe = 0, step_probe = 0, flash_received = 0;
+        uint32_t ram_probe = 0, step_probe = 0, flash_received = 0, edge = 0;
 
         int64_t pulse_due = 0;  // in the NCO's own unit
         int64_t pulse_at = 1, convst_at = NEVER_CLOCK, woken_at = ADC_WAKE_CLOCKS;
@@ -188,6 +188,18 @@ private:
     }
     bool flash_received() { return give(logic.flash_received); }
 
+    // The contact inputs and the time input
+
+    // Takes in the changes that the pins' first register has seen by this clock.
+    void run_inputs(int64_t clock) {
+        inputs.catch_up(time_s(clock), [&](const Edge& edge) {
+            if (logic.edge & 1) return;
+            logic.edge = (time_base(clock_after(edge.t_s) + EDGE_LATENCY) & ~3u) | bool(edge.level) << 1 | 1;
+        });
+    }
+    bool levels() { return run_inputs(core.clock - EDGE_LATENCY), give(inputs.levels); }
+    bool edge() { return run_inputs(core.clock - EDGE_LATENCY - 1), give(logic.edge), logic.edge &= ~1u, true; }
+
     // The NCO, the ADC and the decimator
 
     // Takes the clock edges before this one.
@@ -218,9 +230,9 @@ private:
             const Adc::Lines lines = adc.convert(t_s, counts);
             const Outputs& out = logic.out;
             if (is_last)
-                samples.push_back({t_s, logic.flags, out.measured_hz, int32_t(out.asymmetry), out.error_bound,
-                                   out.alignment_bound, uint16_t(out.sample_number),
-                                   {counts[0], counts[1], counts[2]}});
+                log({t_s, logic.flags, out.measured_hz, int32_t(out.asymmetry), out.error_bound,
+                     out.alignment_bound, uint16_t(out.sample_number), {counts[0], counts[1], counts[2]}},
+                    core.ram);
             if (adc.is_stopped()) {
                 clock += adc.health.level == Adc::BUSY_STUCK_LOW ? ADC_RISE_CLOCKS : ADC_FALL_CLOCKS;
                 count_failure(clock, true);

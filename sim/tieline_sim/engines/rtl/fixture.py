@@ -4,6 +4,8 @@ from amaranth.hdl import Cat, ClockDomain, Module, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
+from tieline_gateware.pins import CONTACT_INPUTS
+
 from ..flags import FLAGS
 
 # `model.h` and `datagrams.h` name the bits of these three.
@@ -41,6 +43,7 @@ class Fixture(wiring.Component):
                 "link_clocks": In(2),
                 "udp_in": In(data.ArrayLayout(_UDP_IN, 2)),
                 "unlock": In(1),
+                "input_pins": In(CONTACT_INPUTS + 1),
                 "flash_miso": In(1),
                 "watched": Out(_WATCHED),
                 "udp_out": Out(data.ArrayLayout(_UDP_OUT, 2)),
@@ -90,6 +93,9 @@ class Fixture(wiring.Component):
             getattr(terminal, "link_clocks", []), self.link_clocks, strict=False
         ):
             m.d.comb += [pins.tx.eq(clock), pins.rx.eq(clock)]
+        if "inputs" in terminal.signature.members:
+            m.d.comb += Cat(terminal.inputs, terminal.time_input).eq(self.input_pins)
+            m.d.comb += watched.flags.outputs.eq(terminal.outputs)
         if "network" in terminal.signature.members:
             m.d.comb += terminal.unlock.eq(self.unlock)
             channels = terminal.network.host, terminal.network.sync

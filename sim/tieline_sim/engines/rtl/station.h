@@ -70,7 +70,9 @@ private:
 
         model->udp_in = sockets[0].inputs(t_s) | sockets[1].inputs(t_s) << 16;
         model->unlock = unlock;
-        return std::min({next_s, sockets[0].next_s(), sockets[1].next_s()});
+        inputs.catch_up(t_s);
+        model->input_pins = inputs.levels;
+        return std::min({next_s, inputs.next_s, sockets[0].next_s(), sockets[1].next_s()});
     }
 
     void on_outputs(double t_s, uint64_t now) {
@@ -82,9 +84,9 @@ private:
         if (rose & CONVST) {
             const auto counts = adc.on_convst(t_s);
             if (model->conversion == LAST_CONVERSION)
-                samples.push_back({t_s, flags, model->measured_hz, int32_t(model->asymmetry),
-                                   model->error_bound, model->alignment_bound, model->sample_number,
-                                   {counts[0], counts[1], counts[2]}});
+                log({t_s, flags, model->measured_hz, int32_t(model->asymmetry), model->error_bound,
+                     model->alignment_bound, model->sample_number, {counts[0], counts[1], counts[2]}},
+                    ram());
         }
         if (fell & CS_N) adc.on_select();
         else if (rose & SCLK && !(now & CS_N)) adc.on_sclk_rise();
