@@ -19,6 +19,7 @@ from tieline_sim.results.result import FORMAT_VERSION
 from tieline_sim.simulation import usable_cores
 
 from .report.folder import TABLE_FILE, Verdict
+from .report.page import SCRIPT_FILE, script_at
 from .report.run import write_results
 
 #: In the output folder, where each record has a folder of its own name.
@@ -99,7 +100,8 @@ def _verdict(folder: Path, options: Options, out: Path, threads: bool, record: P
         return Verdict(name, refusal=str(error) if isinstance(error, BadInput) else repr(error))
     reports = out / _REPORTS / name
     reports.mkdir(parents=True, exist_ok=True)
-    summary = write_replay(plan, result, name, reports)
+    with script_at("../" * len(reports.relative_to(out).parts) + SCRIPT_FILE):
+        summary = write_replay(plan, result, name, reports)
     return Verdict(
         name,
         report=f"{_REPORTS}/{name}/report.html",

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +16,16 @@ from .recording import Channel, Recording
 CurrentSet = tuple[Channel, ...]
 
 _LISTED = 40
+_MOST_CT_SCALE = 5.0
 _LOOKALIKES = str.maketrans("авскм", "abckm")
-#: The ways to name three phases. Digits come last, because they also number lines and ends.
-_PHASE_NAMES = ("abc", "rst", "ryb", "rwb", "uvw", "123")
+_PHASE_LETTERS = ("abc", "rst", "ryb", "rwb", "uvw")
+_RESIDUAL_NAME = re.compile(
+    r"(?<![a-z])[iuv][ _]?([neg0o]|res\w*)(?![a-z])|neutr|earth|ground|resid"
+)
+#: Two cycles at 50 Hz, over which a set's balance is judged.
+_OPENING_S = 0.04
+#: Three phases of load trace a circle. Anything flatter than this ellipse is not plainly that.
+_LEAST_ROUNDNESS = 0.6
 _AMPERES = re.compile(
     r"(?:(k|kilo|千)|(m|milli|毫))? ?(?:a|amp(?:[eè]re)?s?|amпер|安培?)(?:\W.*|rms|pk)?"
 )
@@ -113,18 +120,54 @@ def phase_sets(recording: Recording, quantity: Quantity) -> list[CurrentSet]:
     """The three-phase sets of waveforms, found by the channels' units, names and phase fields."""
     free = [channel for channel in recording.channels if quantity.marks(channel)]
     sets: list[CurrentSet] = []
-    for phases in _PHASE_NAMES:
+
+    def take(candidates: Iterable[CurrentSet]) -> None:
+        taken: set[Channel] = set()
+        for found in candidates:
+            if taken.isdisjoint(found):
+                taken.update(found)
+                sets.append(found)
+        free[:] = [channel for channel in free if channel not in taken]
+
+    for phases in _PHASE_LETTERS:
         for find in (_named_alike, _labelled_in_a_row):
-            taken: set[int] = set()
-            for found in find(free, phases):
-                if taken.isdisjoint(positions := [channel.position for channel in found]):
-                    taken.update(positions)
-                    sets.append(found)
-            free = [channel for channel in free if channel.position not in taken]
+            take(find(free, phases))
+    # Digits also number branches, ends and feeders, so the waveforms have the first word.
+    from_1, from_0 = (
+        [*_named_alike(free, digits), *_labelled_in_a_row(free, digits)]
+        for digits in ("123", "012")
+    )
+    balance = {found: _roundness(recording, found) for found in from_1 + from_0}
+    balanced = [found for found, roundness in balance.items() if roundness > _LEAST_ROUNDNESS]
+    # One phase of three branches may be balanced by chance, but its columns are seldom neighbours.
+    take(sorted(balanced, key=lambda found: found[2].position - found[0].position != 2))
+    has_sets = bool(sets)
+    take(
+        found
+        for found in from_1
+        if set(found) <= set(free)
+        and not _RESIDUAL_NAME.search(_plain(found[0].name))
+        and not (has_sets and balance[found] > 0)
+    )
     sets.sort(key=lambda found: found[0].position)
     if len(sets) > 1:
         return [found for found in sets if not _holds_magnitudes(found)] or sets
     return sets
+
+
+def _roundness(recording: Recording, found: CurrentSet) -> float:
+    """1 for three balanced phases as the record opens, and 0 if those samples say nothing."""
+    count = max(3, int(np.searchsorted(recording.t_s, _OPENING_S)))
+    try:
+        values = [channel.read() for channel in found]
+    except BadInput:
+        return 0.0
+    opening = np.array([np.resize(one, count) for one in values])
+    if not np.isfinite(opening).all() or np.ptp(opening) <= 0.01 * np.nanmax(np.abs(values[0])):
+        return 0.0
+    major, minor, _ = np.linalg.svd(opening, compute_uv=False)
+    residual = np.linalg.norm(opening.sum(axis=0)) / np.sqrt(3)
+    return float(max(minor - residual, 1e-3 * major) / major)
 
 
 def named_like(voltages: CurrentSet, currents: CurrentSet) -> bool:
@@ -303,17 +346,23 @@ def rated_amps(channel: Channel) -> float | None:
     return None if channel.primary == channel.secondary == 1 else primary
 
 
+def ct_ratio(channel: Channel) -> float | None:
+    """Primary amperes for each ampere of the channel, if the file says."""
+    if min(channel.primary, channel.secondary) <= 0:
+        return None
+    primary, secondary = _ratings_amps(channel)
+    return primary / secondary if channel.is_secondary else 1.0
+
+
+def is_nominal(channel: Channel) -> bool:
+    """Whether a secondary's ratio is no real CT's: 1:1, or our own records' `ct_scale`."""
+    return channel.is_secondary and (ct_ratio(channel) or 1) <= _MOST_CT_SCALE
+
+
 def ratio_match(local: Channel, remote: Channel) -> float:
     """What puts the remote amperes on the local scale, if the files give both CTs' ratios."""
-    to_primary = []
-    for channel in (local, remote):
-        if min(channel.primary, channel.secondary) <= 0:
-            return 1.0
-        if channel.is_secondary and channel.primary == channel.secondary:
-            return 1.0
-        primary, secondary = _ratings_amps(channel)
-        to_primary.append(primary / secondary if channel.is_secondary else 1.0)
-    return to_primary[1] / to_primary[0]
+    near, far = ct_ratio(local), ct_ratio(remote)
+    return far / near if near and far and is_nominal(local) == is_nominal(remote) else 1.0
 
 
 def vt_match(local: Channel, remote: Channel) -> float:

@@ -71,7 +71,8 @@ def read_columns(path: Path) -> Recording:
 def _numbered_columns(table: Table) -> list[int]:
     """All but the first time, and the counters, dates and labels before it."""
     first_clock = table.time_columns[0] if table.time_columns else None
-    last = max([*np.flatnonzero(np.isfinite(table.values).any(axis=0)), *table.unreadable])
+    named = [index for index, name in enumerate(table.names) if name.partition("(")[0]]
+    last = max([*np.flatnonzero(np.isfinite(table.values).any(axis=0)), *table.unreadable, *named])
     passed = {
         index
         for index in range(1 if first_clock is None else first_clock)

@@ -9,10 +9,13 @@ import numpy as np
 from tieline_gateware.formats import COUNTS_PER_PU_CURRENT
 
 from .cycles import Cycle, rotation_of, steady_hz
+from .ends import End
 from .traces import Stretch
 
 FULL_SCALE_PU = 2**15 / COUNTS_PER_PU_CURRENT
 
+#: No CT is loaded beyond this for long, and those of lines are rated in such steps.
+_MOST_LOAD_PU, _PRIMARY_STEP_AMPS = 1.5, 25
 _PLACES_SURVEYED = 40
 _SURVEY_STEP_S = 0.03
 
@@ -46,6 +49,25 @@ def opening_warnings(stretch: Stretch, opening: Cycle, grid: Grid) -> Iterator[s
         yield "the currents hold no steady wave from 40 to 70 Hz; are these the right channels?"
     elif np.abs(opening.phasors_pu).max() > 0.2 and not steady_hz(stretch, opening.edge_s):
         yield "the recording does not open with a steady wave, so the lead-in may not suit it"
+
+
+def rating_warnings(near: End, far: End | None, load_pu: float) -> Iterator[str]:
+    """Where the file's CT rating is in doubt. Some recorders write 2200:5 as 440:1."""
+    channel, base_amps = near.channels[0], near.base_amps(None)
+    far_primary = far.channels[0].primary if far else 0.0
+    odd = channel.primary % _PRIMARY_STEP_AMPS != 0 or far_primary == 5 * channel.primary
+    overloaded = load_pu > _MOST_LOAD_PU
+    if channel.secondary == 1 and channel.primary >= 10 and (odd or overloaded):
+        yield (
+            f"the CT ratio is written {channel.primary:g}:1, so 1 pu is {base_amps:g} A and the "
+            f"load is {load_pu:.2f} pu; if the CT is {5 * channel.primary:g}:5, give --base-amps "
+            f"{5 * base_amps:g}"
+        )
+    elif overloaded:
+        yield (
+            f"the recording opens with {load_pu:.2f} times the CT rating in the file; unless that "
+            "is a fault, give the true rating with --base-amps"
+        )
 
 
 def range_warnings(peak_pu: float, base_amps: float) -> Iterator[str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from tieline_gateware.errors import BadInput
 
-from . import alignment, diagnosis, startup
+from . import advice, alignment, diagnosis, startup
 from .channels import ratio_match
 from .coverage import playable_spans, require_two_cycles
 from .ends import End, choose_ends
@@ -37,7 +37,7 @@ class Playback:
     base_volts: float | None = None
     voltage_terminals: tuple[int, ...] = ()  # from 0; their traces follow the currents
     #: The current through the line as it opens, unless a warning already finds fault with it.
-    opening: alignment.Opening | None = None
+    opening: advice.Opening | None = None
     #: By terminal from 0, the last summand of currents that were given as a sum: the second
     #: breaker's three phases. They are already part of that terminal's currents.
     second_breakers: Mapping[int, Waveform] = field(default_factory=dict)
@@ -78,7 +78,7 @@ def load_playback(
         raise BadInput(f"--shift-ms must be a number, not {shift_ms}")
     if not voltages and (local_volts or remote_volts or base_volts is not None):
         raise BadInput("--no-volts cannot go with an option that chooses or scales voltages")
-    base_amps = near.base_amps(base_amps)
+    base_is_given, base_amps = base_amps is not None, near.base_amps(base_amps)
     notes: list[str] = []
     warnings: list[str] = []
     summands, shift_s = _currents(near, far, base_amps, invert_remote, shift_ms, notes, warnings)
@@ -103,16 +103,33 @@ def load_playback(
     played = Span(spans[0].from_s, spans[-1].to_s)
     warnings += diagnosis.range_warnings(max(t.peak_pu(played) for t in currents), base_amps)
     warnings += diagnosis.opening_warnings(stretches[0], waveform.opening, grid)
-    opening = None
-    if far:
-        phasors_pu, hz = waveform.opening.phasors_pu[:6], waveform.opening.hz
-        faults = list(
-            alignment.remote_warnings(
-                stretches[0], phasors_pu, hz, rotation, 1e3 * shift_s, invert_remote
-            )
+    phasors_pu = waveform.opening.phasors_pu
+    opening, faulted = None, advice.standing_fault(phasors_pu[:6]) if far else []
+    if faulted:
+        waveform.open_healthy(faulted, rotation)
+        warnings.append(
+            f"a fault on the line, in phase {' and '.join('ABC'[p] for p in faulted)}, was already "
+            "there as the recording opens; the lead-in is a healthy line, so a trip is timed from "
+            "the first sample and not from the inception"
         )
+    elif far:
+        ends_pu = phasors_pu[:6], phasors_pu[6:]
+        pair = advice.Pair(
+            currents[:3], currents[3:], spans[0], waveform.opening.hz, rotation, *ends_pu
+        )
+        faults = list(pair.warnings(1e3 * shift_s, invert_remote))
         warnings += faults
-        opening = None if faults else alignment.Opening.of(phasors_pu, rotation)
+        opening = None if faults else advice.Opening.of(phasors_pu[:6], rotation)
+    second_breakers = {
+        terminal: Waveform([Stretch(sets[-1], s) for s in spans], grid.hz or nominal_hz, from_rest)
+        for terminal, sets in enumerate(summands)
+        if len(sets) > 1
+    }
+    for second in second_breakers.values() if faulted else ():
+        second.open_healthy(faulted, rotation)
+    if not base_is_given:
+        load_pu = float(np.abs(waveform.opening.phasors_pu[:3]).min())
+        warnings += diagnosis.rating_warnings(near, far, load_pu)
     if opening and opening.shunt_pu >= _LEAST_SHUNT_PU:
         notes.append(
             f"As the recording opens, {opening.shunt_pu:.3f} pu enters the line and does not "
@@ -130,13 +147,7 @@ def load_playback(
         volts.base_volts,
         volts.terminals,
         opening,
-        {
-            terminal: Waveform(
-                [Stretch(sets[-1], span) for span in spans], grid.hz or nominal_hz, from_rest
-            )
-            for terminal, sets in enumerate(summands)
-            if len(sets) > 1
-        },
+        second_breakers,
     )
 
 
@@ -170,11 +181,10 @@ def _currents(
     notes.append(f"Remote currents: {far}{', inverted' * invert_remote}{scaled}.")
     remote = traces(far, (-1 if invert_remote else 1) / base_amps)
     shift_s = 1e-3 * (shift_ms or 0)
-    start, far_start = near.recording.start, far.recording.start
-    if shift_ms is None and start and far_start and start != far_start:
-        shift_s = alignment.shift_by_clocks_s(
-            far_start - start, summed(local), summed(remote), notes
-        )
+    if shift_ms is None and far.recording is not near.recording:
+        files = near.recording, far.recording
+        shift_s, note = alignment.align_files(*files, summed(local), summed(remote))
+        notes += [note] * bool(note)
     return [local, [[trace.later(shift_s) for trace in part] for part in remote]], shift_s
 
 

@@ -1,7 +1,9 @@
-"""A recording from a file of either kind: COMTRADE, or a table."""
+"""A recording from a file of either kind, COMTRADE or a table, which may be zipped."""
 
+from dataclasses import replace
 from pathlib import Path
 
+from .archive import holds_record, unpacked
 from .columns import read_columns
 from .comtrade.reader import is_comtrade, read_comtrade
 from .recording import Recording
@@ -9,12 +11,19 @@ from .recording import Recording
 #: What recorders, solvers and instruments save. Those that cannot be read are refused by name.
 _RECORD_SUFFIXES = {
     *(".cfg", ".cff", ".dat", ".csv", ".tsv", ".txt", ".prn", ".lvm"),
-    *(".cev", ".eve", ".xls", ".xlsx", ".zip", ".mat", ".pl4"),
+    *(".cev", ".eve", ".xls", ".xlsx", ".zip", ".zic", ".mat", ".pl4"),
 }
 
 
 def read_recording(path: Path) -> Recording:
     """Raises `BadInput`, naming the cause, for a file that cannot be read without guessing."""
+    if holds_record(path):
+        with unpacked(path) as record:
+            return replace(_read_plain(record), path=path)
+    return _read_plain(path)
+
+
+def _read_plain(path: Path) -> Recording:
     return read_comtrade(path) if is_comtrade(path) else read_columns(path)
 
 
@@ -23,7 +32,7 @@ def find_records(folder: Path) -> list[Path]:
     files = [
         path
         for path in sorted(folder.rglob("*"))
-        if path.suffix.lower() in _RECORD_SUFFIXES
+        if (path.suffix.lower() in _RECORD_SUFFIXES or holds_record(path))
         and path.is_file()
         and not any(part.startswith(".") for part in path.relative_to(folder).parts)
     ]

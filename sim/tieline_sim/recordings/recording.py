@@ -50,6 +50,7 @@ class Recording:
     nominal_hz: float = 0.0  # 0 if it is not given
     start: datetime | None = None  # of the first sample, by the recorder's clock
     warnings: tuple[str, ...] = ()
+    trigger_s: float | None = None  # after the first sample
 
 
 def runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:

@@ -149,10 +149,10 @@ def _choose(
 def _alternates(found: CurrentSet) -> bool:
     """Unused inputs and a relay's own rms values are named like the waveforms beside them."""
     try:
-        values = found[0].read()
+        phases = [channel.read() for channel in found]
     except BadInput:
         return True  # so that its flaw is told
-    return bool(np.any(values > 0) and np.any(values < 0))
+    return any(np.isnan(v).all() or (np.any(v > 0) and np.any(v < 0)) for v in phases)
 
 
 def _require_cover(found: End, traces: Sequence[Trace], spans: Sequence[Span]) -> None:

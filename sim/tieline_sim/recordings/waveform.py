@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .cycles import Cycle, Side, fade, steady_hz
+from .cycles import Cycle, Phasors, Side, fade, steady_hz
 from .recording import Floats
 from .traces import Stretch
 
@@ -28,15 +28,27 @@ class Waveform:
             return Cycle.of(stretch, edge_s, side, steady_hz(stretch, edge_s, side) or grid_hz)
 
         self.opening = cycle(stretches[0], 1)
-        if from_rest:
-            at_edge_pu = self.opening(np.array([self.opening.edge_s]))[:, 0]
-            silence = np.zeros_like(self.opening.harmonics)
-            self.opening = Cycle(self.opening.edge_s, grid_hz, silence, at_edge_pu)
         self._edges_s = [edge_s for stretch in stretches for edge_s in stretch.span]
         self._pieces: list[Wave] = [self.opening]
         for before, after in pairwise(stretches):
             self._pieces += [before, _bridge(cycle(before, -1), cycle(after, 1))]
         self._pieces += [stretches[-1], cycle(stretches[-1], -1)]
+        if from_rest:
+            self._open_with(np.zeros_like(self.opening.harmonics), grid_hz)
+
+    def open_healthy(self, faulted: Sequence[int], rotation: str) -> None:
+        """Before the recording, balance each set on a phase that is not among these, if any is."""
+        harmonics = np.zeros_like(self.opening.harmonics)
+        for healthy in sorted({0, 1, 2} - set(faulted))[:1]:
+            turns = (healthy - np.arange(3)) / (3 if rotation == "abc" else -3)
+            kept = self.opening.harmonics[healthy::3, 1]
+            harmonics[:, 1] = np.outer(kept, np.exp(2j * np.pi * turns)).ravel()
+        self._open_with(harmonics, self.opening.hz)
+
+    def _open_with(self, harmonics: Phasors, hz: float) -> None:
+        edge_s = self.opening.edge_s
+        misfit_pu = self.opening(np.array([edge_s]))[:, 0] - harmonics.real.sum(axis=1)
+        self._pieces[0] = self.opening = Cycle(edge_s, hz, harmonics, misfit_pu)
 
     def __call__(self, t_s: Floats) -> Floats:
         """Values in pu, by trace and time."""

@@ -30,8 +30,11 @@ def record(
     keep: Annotated[
         bool, typer.Option("--keep", help="Leave the record and the targets on the board.")
     ] = False,
-    base_amps: Annotated[float, typer.Option(help="1 pu of current: the CT's rating.")] = 1.0,
-    base_volts: Annotated[float, typer.Option(help="1 pu of voltage.")] = 1.0,
+    base_amps: Annotated[
+        float | None,
+        typer.Option(help="This end's CT rating, primary or secondary. Default: the line's pu."),
+    ] = None,
+    base_volts: Annotated[float, typer.Option(help="1 pu of voltage, rms to ground.")] = 1.0,
     as_json: JsonOption = False,
     out: OutOption = DEFAULT_OUT,
 ) -> None:
@@ -51,7 +54,7 @@ def record(
             return
 
         cfg = _unused_name(out)
-        found.save(cfg, base_amps, base_volts)
+        found.save(cfg, base_volts=base_volts, ct_amps=base_amps)
         cleared = False
         try:
             if not keep:

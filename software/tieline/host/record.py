@@ -63,20 +63,31 @@ class Record:
     def voltages_pu(self) -> NDArray[np.float64]:
         return self.voltage_counts / COUNTS_PER_PU_VOLTAGE
 
-    def save(self, cfg: Path, base_amps: float = 1.0, base_volts: float = 1.0) -> None:
+    def save(
+        self,
+        cfg: Path,
+        base_amps: float = 1.0,
+        base_volts: float = 1.0,
+        *,
+        ct_amps: float | None = None,
+    ) -> None:
         """Write a `.cfg` and its `.dat`, with these values of the line's 1 pu.
 
+        `ct_amps` takes the place of `base_amps`: it is the rating of this end's own CT, on either
+        side. Secondary amperes get `ct_scale` as their ratio, so that two ends can be compared.
         A board has no calendar, so the record is dated as if it had ended now.
         """
-        if not (0 < base_amps < 1e9 and 0 < base_volts < 1e9):
+        rating = base_amps if ct_amps is None else ct_amps
+        if not (0 < rating < 1e9 and 0 < base_volts < 1e9):
             raise BadInput("the base current and voltage must be above zero")
+        scale, ratio = (self.ct_scale, 1.0) if ct_amps is None else (1.0, self.ct_scale)
         kinds = (
-            ("I", "A", base_amps * self.ct_scale, COUNTS_PER_PU_CURRENT, self.current_counts),
-            ("V", "V", base_volts, COUNTS_PER_PU_VOLTAGE, self.voltage_counts),
+            ("I", "A", rating * scale / COUNTS_PER_PU_CURRENT, self.current_counts, rating, ratio),
+            ("V", "V", base_volts / COUNTS_PER_PU_VOLTAGE, self.voltage_counts, base_volts, 1.0),
         )
         analog = [
-            Analog(letter + phase, phase, unit, base / counts_per_pu, counts[:, place], base)
-            for letter, unit, base, counts_per_pu, counts in kinds
+            Analog(letter + phase, phase, unit, per_count, counts[:, place], *transformer)
+            for letter, unit, per_count, counts, *transformer in kinds
             for place, phase in enumerate(PHASES.upper())
         ]
         flags = dict(self.flags)

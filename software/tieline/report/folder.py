@@ -11,7 +11,7 @@ from typing import Any
 from urllib.parse import quote
 
 from ..files import write_atomically
-from .page import render
+from .page import SCRIPT_FILE, render, script_at, write_script
 
 TABLE_FILE = "verdicts.csv"
 
@@ -51,18 +51,24 @@ class Verdict:
 def write_verdicts(
     verdicts: Sequence[Verdict], summary: Mapping[str, Any], name: str, out: Path
 ) -> Path:
-    """Write `report.html`, `verdicts.csv` and `result.json`. Returns the page's path."""
+    """Write `report.html`, `verdicts.csv`, `result.json` and the script that all reports share.
+
+    Returns the page's path.
+    """
     kinds = [verdict.verdict for verdict in verdicts]
     labels = ("trip", "no trip", "unarmed", "refused")
-    contents = {
-        "report.html": render(
+    with script_at(SCRIPT_FILE):
+        page = render(
             "folder.html",
             title=f"Replay of {name}",
             tiles=[("Records", len(kinds)), *((k.capitalize(), kinds.count(k)) for k in labels)],
             engine=summary["engine"],
             replayed=[verdict for verdict in verdicts if not verdict.refusal],
             refused=[verdict for verdict in verdicts if verdict.refusal],
-        ),
+        )
+    write_script(out)
+    contents = {
+        "report.html": page,
         TABLE_FILE: _csv(verdicts),
         "result.json": json.dumps(summary, indent=2, allow_nan=False) + "\n",
     }

@@ -1,6 +1,10 @@
 """What all reports share: the templates, the look of the plots, and their size."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -11,6 +15,9 @@ from markupsafe import Markup
 from numpy.typing import NDArray
 from plotly.offline import get_plotlyjs
 
+from ..files import write_atomically
+
+SCRIPT_FILE = "plotly.min.js"
 INK, FAINT, GRID, ALERT = "#1c2733", "#8793a1", "#e7ebf0", "#c62f3e"
 PHASE_COLOURS = ("#d9822b", "#2a9d8f", "#5560c9")
 TERMINAL_COLOURS = ("#1f6fb5", "#b5448c", "#5b8c2a")
@@ -32,10 +39,24 @@ _CONTROLS = {
     "displaylogo": False,
     "modeBarButtons": [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
 }
-
+_script_link = ContextVar("script_link", default="")
 
 # Plotly's own look would be replaced anyway, and is slow to load.
 plotly.io.templates.default = None
+
+
+@contextmanager
+def script_at(link: str) -> Iterator[None]:
+    """Pages that are made meanwhile link to a file of `write_script`, in place of holding it."""
+    token = _script_link.set(link)
+    try:
+        yield
+    finally:
+        _script_link.reset(token)
+
+
+def write_script(folder: Path) -> None:
+    write_atomically(folder / SCRIPT_FILE, get_plotlyjs())
 
 
 def render(template: str, **content: Any) -> str:
@@ -46,7 +67,9 @@ def render(template: str, **content: Any) -> str:
         undefined=jinja2.StrictUndefined,
     )
     environment.filters |= {"plot": _plot, "figure": figure}
-    return environment.get_template(template).render(plotly=Markup(get_plotlyjs()), **content)
+    link = _script_link.get()
+    script = "" if link else Markup(get_plotlyjs())
+    return environment.get_template(template).render(plotly=script, plotly_link=link, **content)
 
 
 def figure(value: float | None, unit: str = "") -> str:

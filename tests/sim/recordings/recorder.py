@@ -57,6 +57,7 @@ def write_comtrade(
     stamps=None,
     numbers=None,
     start="09/08/2019,15:51:00.000000",
+    trigger=None,
     time_multiplier=1,
     encoding="utf-8",
 ):
@@ -79,7 +80,7 @@ def write_comtrade(
         str(len(rates)),
         *(f"{rate},{last}" for rate, last in rates or [(0, len(t_s))]),
         start,
-        start,
+        trigger or start,
         kind,
         *([] if old else [str(time_multiplier)]),
         *(["+1h00,+1h00", "0,0"] if revision == "2013" else []),

@@ -7,7 +7,7 @@ import pytest
 
 from tieline_sim.recordings.playback import load_playback
 
-from .recorder import T_S, counts_of, fault, load, write_comtrade, write_csv
+from .recorder import T_S, counts_of, fault, load, through, write_comtrade, write_csv
 
 #: The fault's current at each end, and whether the far breaker opens 60 ms into it.
 EVENTS = {
@@ -80,3 +80,26 @@ def test_start_times_stand_unless_a_fault_disproves_them(tmp_path, event, true_m
     )
     assert note in playback.notes[2]
     assert playback.opening.shunt_pu == pytest.approx(0.1, abs=0.001)
+
+
+@pytest.mark.parametrize("event", ["external", "internal", "one-ended"])
+@pytest.mark.parametrize("clock", ["51:18.0", "51:01.3", "51:00.0", "51:00.1"])
+def test_clocks_that_disagree_give_way_to_the_triggers_and_the_onset(tmp_path, event, clock):
+    """The far file begins 70 ms sooner, and its recorder triggers 3 ms later."""
+    near, far = (counts_of(line(end, T_S - 0.07 * end, 80, 0, event)) for end in (0, 1))
+    times = {"start": f"09/08/2019,15:{clock}00", "trigger": f"09/08/2019,15:{clock[:-1]}"}
+    times["trigger"] += f"{100 * int(clock[-1]) + 227}"
+    playback = load_playback(
+        write_comtrade(tmp_path / "near.cfg", near, trigger="09/08/2019,15:51:00.154"),
+        write_comtrade(tmp_path / "far.cfg", far, **times),
+    )
+    assert "their triggers and the" in playback.notes[2]
+    assert float(playback.notes[2].split()[-1][:-1]) == pytest.approx(-70, abs=0.02)
+    assert playback.opening.shunt_pu < 0.01
+
+
+def test_onsets_of_a_fault_that_grows_slowly_are_no_evidence(tmp_path):
+    growing = fault(T_S, 0.05, 100) * np.maximum(T_S - 0.05, 0) ** 2 * 300
+    amps = through(load(T_S)) + np.vstack([growing, 0.3 * growing])
+    path = write_csv(tmp_path / "e.csv", T_S, amps)
+    assert load_playback(path, local="123", remote="456", base_amps=100).warnings == ()

@@ -3,7 +3,14 @@ from pathlib import Path
 import pytest
 
 from tieline_gateware.errors import BadInput
-from tieline_sim.recordings.channels import amperes_per_unit, choose, rated_amps, ratio_match
+from tieline_sim.recordings.channels import (
+    CURRENT,
+    amperes_per_unit,
+    choose,
+    phase_sets,
+    rated_amps,
+    ratio_match,
+)
 from tieline_sim.recordings.recording import Channel, Recording
 
 from .recorder import T_S, load
@@ -125,7 +132,31 @@ def test_the_rating_is_on_the_side_of_the_values(rated, amps):
         (ct(1200, 5, "P"), ct(600, 1, "S"), 600),
         (ct(1200, 5, "P"), ct(600, 5, "P"), 1),
         (ct(1200, 5, "S"), ct(1, 1, "S"), 1),
+        (ct(5, 5, "S"), ct(2.5, 5, "S"), 0.5),
     ],
 )
 def test_the_ends_are_compared_in_primary_amperes(local, remote, factor):
     assert ratio_match(local, remote) == factor
+
+
+def waves(names, values):
+    channels = [
+        Channel(position, name, lambda wave=wave: wave)
+        for position, (name, wave) in enumerate(zip(names, values, strict=True), 1)
+    ]
+    sets = phase_sets(Recording(Path("e.csv"), T_S, tuple(channels)), CURRENT)
+    return [[channel.position for channel in found] for found in sets]
+
+
+@pytest.mark.parametrize("form", ["i{branch}_{phase}", "i{phase}_{branch}"])
+@pytest.mark.parametrize("first", [0, 1])
+def test_the_waveforms_say_which_digit_is_the_phase(form, first):
+    names = [form.format(branch=b, phase=first + p) for b in (1, 2, 3) for p in range(3)]
+    values = [*load(T_S), *-load(T_S), *load(T_S + 0.001, 30)]
+    assert waves(names, values) == [[1, 2, 3], [4, 5, 6], [7, 8, 9]]
+
+
+@pytest.mark.parametrize("name", ["IN{}", "3I0_{}", "IE F{}", "I feeder {}"])
+def test_three_feeders_residual_currents_are_no_set(name):
+    names = ["IA", "IB", "IC", *map(name.format, "123")]
+    assert waves(names, [*load(T_S), *[load(T_S, 2)[0]] * 3]) == [[1, 2, 3]]

@@ -122,6 +122,9 @@ def test_a_folder_gets_one_table_and_its_bad_files_stop_nothing(replay, tmp_path
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8").partition("<body>")[2]
     links = re.findall(r'<a href="(.*?)"', page)
     assert [(tmp_path / "out" / unquote(link)).is_file() for link in links] == [True] * 3
+    for report in (tmp_path / "out" / unquote(link) for link in links):
+        (script,) = re.findall(r'<script src="(.*?)"', report.read_text(encoding="utf-8"))
+        assert report.stat().st_size < (report.parent / script).stat().st_size / 3
     assert "=&lt;b&gt; #1.cfg" in page
     assert "has no rows" in page
     assert "\n'=fault.csv,trip,a,0.1" in (tmp_path / "out/verdicts.csv").read_text()

@@ -1,11 +1,15 @@
 import math
+import re
 
 import comtrade
 import numpy as np
 import pytest
 
 from tieline.host import Board, Record, read_record
+from tieline_gateware.formats import COUNTS_PER_PU_CURRENT
 from tieline_sim.scenario import parse_scenario
+
+from ...sim.recordings.recorder import fault, load
 
 FAULT_PU = 5
 
@@ -13,8 +17,8 @@ FAULT_PU = 5
 @pytest.fixture
 def faulted(serve, armed_line):
     """A virtual board on whose line phase b is about to fault."""
-    fault = {"kind": "fault", "zone": "internal", "phases": "b", "current_pu": [FAULT_PU] * 2}
-    event = fault | {"at_s": armed_line.now_s + 0.05, "duration_s": 0.2, "x_over_r": 2}
+    keys = {"kind": "fault", "zone": "internal", "phases": "b", "current_pu": [FAULT_PU] * 2}
+    event = keys | {"at_s": armed_line.now_s + 0.05, "duration_s": 0.2, "x_over_r": 2}
     return serve(parse_scenario({"event": [event]}))
 
 
@@ -72,3 +76,24 @@ def test_there_is_no_record_before_a_trip(serve, tieline, tmp_path):
     assert not list(tmp_path.iterdir())
     with Board(port) as board:
         assert read_record(board) is None
+
+
+@pytest.mark.parametrize("ratings", [(None, None), (5, 5), (1, 1), (600, 1200)])
+def test_two_ends_records_replay_together_with_no_options(tieline, tmp_path, ratings):
+    """The first end has half the CT ratio, and the second trips 22 samples later."""
+    paths = []
+    for end, ct_scale in enumerate((0.5, 1.0)):
+        t_s = np.arange(1200) / 3200
+        true_s = t_s + end * 22 / 3200
+        pu = (1 - 2 * end) * load(true_s, 0.8) + fault(true_s, 0.2, 4 - 3 * end)
+        counts = np.round(pu.T / ct_scale * COUNTS_PER_PU_CURRENT).astype(np.int16)
+        record = Record(end + 1, 50, t_s, 0.22, counts, 0 * counts, {}, ct_scale=ct_scale)
+        paths.append(tmp_path / f"{end}.cfg")
+        record.save(paths[-1], ct_amps=ratings[end])
+    paths[1].write_text(re.sub(r",\d\d:\d\d:", ",23:59:", paths[1].read_text()))  # saved later
+    amps = (ratings[0] or 0.5) / 0.5 * 0.8
+    assert np.std(comtrade.load(str(paths[0])).analog[1][:640]) == pytest.approx(amps, rel=0.01)
+
+    found = tieline("replay", *paths, "--engine", "fast", "--out", tmp_path, "--json").json
+    assert ({trip["phase"] for trip in found["trips"]}, found["alarms"]) == ({"a"}, [])
+    assert found["replay"]["charging_pu"] < 0.01

@@ -26,7 +26,8 @@ _TYPE_NAMES = {"ASCII": "ASCII", "ASC": "ASCII", "TEXT": "ASCII", "FLOAT": "FLOA
 _TYPE_NAMES |= {"BIN": "BINARY", "BINARY16": "BINARY"} | {name: name for name in BINARY_TYPES}
 _SIDES = ("P", "S", "PRIMARY", "SECONDARY", "PRI", "SEC")
 _COUNTS = re.compile(
-    r"(?:\d*,)?(\d{1,30})[AА](?:,(\d{0,30})D?)?,*|\d*,(\d{1,30})(?:,(\d{0,30})D?)?,*"
+    r"(?:\d*,|\d+[^\W\d]+,(?=\d+[AА]))?(\d{1,30})[AА](?:,(\d{0,30})D?)?,*"
+    r"|\d*,(\d{1,30})(?:,(\d{0,30})D?)?,*"
 )
 _MOMENT = re.compile(r"(\d+)[/.-](\d+)[/.-](\d+)[, T]+(\d+):(\d+):(\d+)[.,:]?(\d*)")
 
@@ -68,7 +69,7 @@ def fields_of(line: str, most: int) -> list[str]:
 
 
 def parse_config(path: Path, text: str) -> Config:
-    """The configuration. A start time that is missing or impossible has the year 1."""
+    """The configuration. A start or trigger time that is missing or impossible has the year 1."""
     lines = _lines(path, text)
     # The station's line may be blank or missing, or follow a title.
     head = next((i for i, line in enumerate(lines[:4]) if _lettered_counts(line)), 1)
@@ -193,13 +194,13 @@ def _sampling(path: Path, lines: list[_Line], revision: int) -> list[str]:
     rates = [_rate(line) for line in numeric[len(singles) :]]
     hz = _number(singles[0].fields[0]) if len(singles) == 2 else None
     stamps_only = not rates or (singles[-1:] and singles[-1].number(0, "number of rates") == 0)
-    start = _moment(",".join(moments[0].fields) if moments else "", revision)
+    start, trigger = ([",".join(line.fields) for line in moments] + ["", ""])[:2]
     multiplier = _number(".".join(filter(None, lines[end + 1].fields))) if lines[end + 1 :] else 1
     return [
         repr(hz or 0.0),
         *(["0", *(rates[-1:] or ["0,0"])] if stamps_only else [str(len(rates)), *rates]),
-        start,
-        start,  # the trigger plays no part in a replay
+        _moment(start, revision),
+        _moment(trigger, revision),
         kind,
         repr(multiplier if multiplier and multiplier > 0 else 1),
     ]

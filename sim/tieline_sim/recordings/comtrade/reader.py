@@ -72,7 +72,10 @@ def read_comtrade(path: Path) -> Recording:
     )
     start = config.start_timestamp.replace(tzinfo=UTC)
     known_start = start if start.year > 1 else None
-    return Recording(path, t_s, channels, config.frequency, known_start, tuple(warnings))
+    trigger_s = (config.trigger_timestamp - config.start_timestamp).total_seconds()
+    # A recorder that knows no trigger repeats the start, or writes any time at all.
+    trigger = trigger_s if 0 < trigger_s <= t_s[-1] else None
+    return Recording(path, t_s, channels, config.frequency, known_start, tuple(warnings), trigger)
 
 
 def _sibling(path: Path, suffix: str) -> Path | None:

@@ -8,15 +8,22 @@ from datetime import datetime, timedelta
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..recording import Floats
 from .config import BINARY_TYPES
 from .data import row_layout
 
 _FULL_SCALE = 32_767  # −32768 marks a missing value
+_MOST_SECONDARY = {"A": 10.0, "V": 300.0}
+#: Samples that lie within this share of a step of an even spacing are given a rate.
+_EVEN_SHARE = 0.1
 
 
 @dataclass(frozen=True)
 class Analog:
-    """A channel of 16-bit counts, on the secondary side of a transformer rated `rating` units."""
+    """A channel of 16-bit counts, from a transformer that is rated `rating` units on that side.
+
+    No secondary is rated above `_MOST_SECONDARY`, so the rating says which side it is.
+    """
 
     name: str
     phase: str
@@ -24,6 +31,14 @@ class Analog:
     units_per_count: float
     counts: ArrayLike
     rating: float = 1.0
+    ratio: float = 1.0  # primary over secondary, where the values are secondary
+
+    @property
+    def transformer(self) -> str:
+        """The last three fields of the channel's line."""
+        if self.rating > _MOST_SECONDARY.get(self.unit, math.inf):
+            return f"{self.rating:g},{self.rating:g},P"
+        return f"{self.rating * self.ratio:g},{self.rating:g},S"
 
 
 def encode_comtrade(
@@ -38,7 +53,8 @@ def encode_comtrade(
 ) -> tuple[bytes, bytes]:
     """The contents of the `.cfg` and the `.dat`. `start` is the clock time of the first sample.
 
-    Each row has its own stamp and no rate is declared, because the sampling follows the grid.
+    Each row has its own stamp. A rate is declared too, unless the sampling has followed a grid
+    whose frequency changed.
     """
     times_s = np.asarray(t_s, np.float64)
     stamps_us = (times_s - times_s[0]) * 1e6
@@ -51,6 +67,7 @@ def encode_comtrade(
     for index, states in enumerate(status.values()):
         rows["status"][:, index // 16] |= np.asarray(states, bool).astype("<u2") << index % 16
 
+    rate_hz = _even_rate_hz(times_s)
     trigger = start + timedelta(seconds=float(trigger_s - times_s[0]))
     lines = [
         f"{_field(station)},Tieline,1999",
@@ -58,18 +75,26 @@ def encode_comtrade(
         *(
             f"{number},{_field(channel.name)},{_field(channel.phase)},,{_field(channel.unit)},"
             f"{channel.units_per_count:.10g},0,0,{-_FULL_SCALE},{_FULL_SCALE},"
-            f"{channel.rating:g},{channel.rating:g},S"
+            f"{channel.transformer}"
             for number, channel in enumerate(analog, 1)
         ),
         *(f"{number},{_field(name)},,,0" for number, name in enumerate(status, 1)),
         f"{nominal_hz:g}",
-        "0",
-        f"0,{len(rows)}",
+        "1" if rate_hz else "0",
+        f"{rate_hz:.10g},{len(rows)}",
         *(f"{moment:%d/%m/%Y,%H:%M:%S.%f}" for moment in (start, trigger)),
         "BINARY",
         str(multiplier),
     ]
     return "".join(line + "\r\n" for line in lines).encode(), rows.tobytes()
+
+
+def _even_rate_hz(t_s: Floats) -> float:
+    """0 if there is none."""
+    if len(t_s) < 2:
+        return 0.0
+    even_s, step_s = np.linspace(t_s[0], t_s[-1], len(t_s), retstep=True)
+    return 1 / float(step_s) if np.abs(t_s - even_s).max() < _EVEN_SHARE * step_s else 0.0
 
 
 def _field(text: str) -> str:

@@ -299,3 +299,9 @@ def test_any_damaged_configuration_is_replayed_or_refused(tmp_path_factory, kind
         assert str(error)
     else:
         assert np.isfinite(playback(T_S - 0.1)).all()
+
+
+def test_a_total_of_channels_may_carry_a_letter(tmp_path):
+    path = write_comtrade(tmp_path / "e.cfg")
+    path.write_text(path.read_text().replace("4,3A,1D", "4A,3A,1D"))
+    assert len(read_recording(path).channels) == 3

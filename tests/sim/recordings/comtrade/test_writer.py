@@ -13,10 +13,13 @@ UNEVEN_S = T_S + 0.01 * T_S**2
 COUNTS = np.round(load(UNEVEN_S, 500))
 
 
-def write(path, counts):
+def write(path, counts, t_s=UNEVEN_S, rating=1.0):
     config, data = encode_comtrade(
-        7 + UNEVEN_S,
-        [Analog(f"I{x}", x, "A", 1 / 500, row) for x, row in zip("ABC", counts, strict=True)],
+        7 + t_s,
+        [
+            Analog(f"I{x}", x, "A", 1 / 500, row, rating)
+            for x, row in zip("ABC", counts, strict=True)
+        ],
         {f"Flag {n}": np.arange(len(T_S)) == n for n in range(17)},
         station="North,\nbay 2",
         nominal_hz=50,
@@ -43,3 +46,15 @@ def test_it_replays_without_options(tmp_path):
     playback = load_playback(write(tmp_path / "trip.cfg", COUNTS))
     assert np.abs(playback(T_S)[0, :3] - load(T_S, 1)).max() < 0.003
     assert playback.warnings == ()
+
+
+@pytest.mark.parametrize(("t_s", "rate_hz"), [(T_S + 2e-6 * np.sin(60 * T_S), 1600), (UNEVEN_S, 0)])
+def test_a_rate_is_declared_where_the_step_is_even(tmp_path, t_s, rate_hz):
+    record = comtrade.load(str(write(tmp_path / "trip.cfg", COUNTS, t_s)))
+    assert record.cfg.sample_rates == [[pytest.approx(rate_hz, rel=1e-5), len(T_S)]]
+
+
+@pytest.mark.parametrize(("rating", "side"), [(5, "S"), (1200, "P")])
+def test_primary_values_are_flagged_as_primary(tmp_path, rating, side):
+    record = comtrade.load(str(write(tmp_path / "trip.cfg", COUNTS, rating=rating)))
+    assert record.cfg.analog_channels[0].pors == side
