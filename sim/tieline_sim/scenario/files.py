@@ -1,9 +1,9 @@
 """Scenarios to and from TOML, with refusals in the user's words."""
 
-import difflib
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import tomli_w
 from pydantic import ValidationError
@@ -11,13 +11,16 @@ from pydantic_core import ErrorDetails
 
 from tieline_gateware.errors import BadInput
 from tieline_gateware.wire.link_settings import LINK_KEY
+from tieline_gateware.wire.registers import SETTINGS
 
 from ..textfiles import read_toml
 from .model import Scenario
-from .values import Table
+from .values import Table, nearest
 
 _BUILT_IN = Path(__file__).parent / "built_in"
 _MOST_COMPLAINTS = 5
+#: As `tomli_w` writes a short list: a line for each.
+_FEW_NUMBERS = re.compile(r"\[\n((?: +[-+.e\d]+,\n){1,3}) *\]")
 _WANTED = {
     "greater_than": "above {gt:g}",
     "greater_than_equal": "at least {ge:g}",
@@ -82,7 +85,9 @@ def scenario_toml(scenario: Scenario) -> str:
         if key := table.get("settings", {}).get(LINK_KEY.name):
             stand_in = stand_ins.setdefault(key, f"{len(stand_ins) + 1:0{len(key)}}")
             table["settings"][LINK_KEY.name] = stand_in
-    return tomli_w.dumps(content)
+    return _FEW_NUMBERS.sub(
+        lambda few: f"[{' '.join(few[1].split())[:-1]}]", tomli_w.dumps(content)
+    )
 
 
 def _find_beside(scenario: Path, name: str) -> Path:
@@ -99,13 +104,15 @@ def _complaint(details: ErrorDetails) -> str:
     if kind == "value_error":
         return f"{key}: {context['error']}".removeprefix(": ")
     if kind == "extra_forbidden":
-        return f"unknown key {key}{_suggestion(str(location[-1]))}"
+        return f"unknown key {key}{_hint(location)}"
     if kind == "missing":
         too_short = isinstance(location[-1], int)
         return f"{_key(location[:-1])} must be a list of 2" if too_short else f"{key} is missing"
     if kind == "union_tag_not_found":
         return f"{key}.kind is missing"
     if kind == "union_tag_invalid":
+        if hint := nearest(context["tag"], re.findall(r"\w+", context["expected_tags"])):
+            return f"{key}.kind cannot be {context['tag']!r}{hint}"
         return f"{key}.kind must be one of {context['expected_tags']}, not {context['tag']!r}"
     if kind == "tuple_type" and len(location) == 1:
         return f"{key} must be written as [[{key}]] tables"
@@ -126,11 +133,30 @@ def _key(location: tuple[int | str, ...]) -> str:
     return "".join(parts).removeprefix(".")
 
 
-def _suggestion(unknown: str) -> str:
-    close = difflib.get_close_matches(unknown, _keys(Table), n=1, cutoff=0.7)
-    return f" (is it {close[0]}?)" if close and close != [unknown] else ""
+def _table_at(location: tuple[int | str, ...]) -> type[Table]:
+    """The kind of table that lies at this place of a scenario."""
+    tables: list[type[Table]] = [Scenario]
+    for part in location:
+        fields = (
+            f for table in tables for k, f in table.model_fields.items() if part == (f.alias or k)
+        )
+        if field := next(fields, None):
+            tables = list(_tables_in(field.annotation))
+        elif isinstance(part, str):  # an event's kind
+            tables = [t for t in tables if part in get_args(t.model_fields["kind"].annotation)]
+    return tables[0]
 
 
-def _keys(table: type[Table]) -> list[str]:
-    own = [field.alias or name for name, field in table.model_fields.items()]
-    return own + [key for subclass in table.__subclasses__() for key in _keys(subclass)]
+def _tables_in(annotation: Any) -> Iterator[type[Table]]:
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _tables_in(argument)
+
+
+def _hint(location: tuple[int | str, ...]) -> str:
+    """The nearest key of the same table, or else where a setting belongs."""
+    unknown, table = str(location[-1]), _table_at(location[:-1])
+    if any(unknown == register.name for register in SETTINGS):
+        return " (a setting belongs under [settings])"
+    return nearest(unknown, (field.alias or key for key, field in table.model_fields.items()))

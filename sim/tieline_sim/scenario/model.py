@@ -14,7 +14,19 @@ from tieline_gateware.wire.registers import SETTINGS
 from . import nameplate
 from .circuit import CircuitData, Source
 from .events import Breaker, Event, Fault, LoadChange, OnLink, ReactorSwitch, Slip, Swing
-from .values import Current, Degrees, Delay, Duration, Ends, Hertz, Ratio, Seconds, Table, within
+from .values import (
+    Current,
+    Degrees,
+    Delay,
+    Duration,
+    Ends,
+    Hertz,
+    Ratio,
+    Seconds,
+    Table,
+    nearest,
+    within,
+)
 
 #: The settings that follow from a scenario's terminals and links.
 DERIVED_SETTINGS = (
@@ -26,6 +38,9 @@ _E = TypeVar("_E")
 
 
 def _check_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    known = [register.name for register in (*SETTINGS, *SETTINGS.secrets)]
+    if unknown := [name for name in settings if name not in known]:
+        raise ValueError(f"unknown key {unknown[0]!r}{nearest(unknown[0], known)}")
     SETTINGS.encode(settings)
     return {k: v.lower() if isinstance(v, str) else v for k, v in settings.items()}
 
