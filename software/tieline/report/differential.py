@@ -10,7 +10,7 @@ from tieline_gateware.wire.frames import BODY_BYTES, COARSE_PU, FINE_PU, PHASOR,
 from tieline_sim.results import Result
 
 from ..characteristic import Characteristic
-from .page import ALERT, FAINT, PHASE_COLOURS
+from .page import ALERT, FAINT, PHASE_COLOURS, thinned
 
 Phasors = NDArray[np.complex128]
 
@@ -19,6 +19,9 @@ ALPHA_PU = 5.0
 
 _SAME_TIME_S = 1e-3
 _MOST_POINTS = 2500
+#: Frames that are further apart than this have a gap between them.
+_GAP_S = 0.025
+_FLOOR_PU = 0.01
 _LEAST_PU = 0.05
 _RESTRAINED = "rgba(42, 157, 143, 0.10)"
 
@@ -44,6 +47,35 @@ def matched_phasors(result: Result) -> tuple[NDArray[np.float64], Phasors]:
         good &= _field(same, "sample") == _field(sent[0], "sample")
         phasors.append([_phasor_pu(_field(same, phase)) for phase in PHASES])
     return t_s[good], np.array(phasors)[..., good]
+
+
+def add_against_time(
+    drawing: go.Figure, result: Result, span_s: tuple[float, float], row: int
+) -> None:
+    """Each phase's differential current, and the restraint that it must pass."""
+    t_s, phasors = matched_phasors(result)
+    shown = (span_s[0] <= t_s) & (t_s <= span_s[1])
+    t_s, phasors = t_s[shown], phasors[..., shown]
+    characteristic = Characteristic.of(result.scenario)
+    curves = {
+        "differential": ("solid", np.maximum(characteristic.operate_pu(phasors), _FLOOR_PU)),
+        "restraint": ("dot", characteristic.restraint_pu(phasors)),
+    }
+    gaps = np.flatnonzero(np.diff(t_s) > _GAP_S) + 1
+    for name, (dash, values_pu) in curves.items():
+        for phase, colour, pu in zip(PHASES, PHASE_COLOURS, values_pu, strict=True):
+            drawing.add_scatter(
+                **thinned(np.insert(t_s, gaps, t_s[gaps]), np.insert(pu.round(4), gaps, np.nan)),
+                mode="lines",
+                line={"color": colour, "width": 1.3, "dash": dash},
+                name=f"{name} {phase.upper()}",
+                legendgroup=phase,
+                showlegend=False,
+                row=row,
+                col=1,
+            )
+    decades = {"type": "log", "dtick": 1, "tickformat": "~g"}
+    drawing.update_yaxes(title="differential,<br>pu", **decades, row=row, col=1)
 
 
 def differential(result: Result) -> go.Figure | None:

@@ -15,7 +15,7 @@ from . import story
 from .circuit import survey_voltages
 from .differential import ALPHA_PU, differential
 from .page import render
-from .timeline import close_up, close_up_span_s, timeline
+from .timeline import close_up, close_up_span_s, differential_close_up, timeline
 from .watch import watched
 
 _MOST_ENTRIES = 200
@@ -54,9 +54,13 @@ def report_html(result: Result, title: str, notes: Sequence[str] = ()) -> str:
         title=title,
         notes=notes,
         has_circuit=result.circuit is not None,
+        base_amps=result.scenario.circuit and result.scenario.circuit.base_amps,
         tiles=story.headline(result),
         timeline=timeline(result, log, moments_s, voltages),
-        close_ups=[(text, close_up(result, t_s, voltages)) for t_s, text in closely],
+        close_ups=[
+            (text, close_up(result, t_s, voltages), differential_close_up(result, t_s))
+            for t_s, text in closely
+        ],
         differential=differential(result),
         watched=watched(result),
         alpha_pu=ALPHA_PU,

@@ -12,6 +12,7 @@ from tieline_gateware.wire.registers import Source
 from tieline_sim.results import Result
 
 from .circuit import Voltages, add_poles, add_voltage_peaks, add_voltage_waves
+from .differential import add_against_time
 from .page import ALERT, FAINT, INK, PHASE_COLOURS, TERMINAL_COLOURS, thinned
 from .story import Entry
 
@@ -27,9 +28,17 @@ def timeline(
     moments_s: Sequence[float],
     voltages: Voltages | None = None,
 ) -> go.Figure:
-    """Currents, a circuit's voltages and poles, and the state of the clocks, on one time axis."""
+    """Currents, the differential, a circuit's voltages and poles, and the clocks, on one axis."""
     count = len(result.scenario.terminals)
-    heights = [*[130] * count, *([130, 50 * count] if voltages else []), 150, 130, 110, 90, 90]
+    heights = [
+        *[130] * (count + 1),
+        *([130, 50 * count] if voltages else []),
+        150,
+        130,
+        110,
+        90,
+        90,
+    ]
     clock_row = len(heights) - 4
     drawing = make_subplots(
         len(heights), 1, shared_xaxes=True, vertical_spacing=0.022, row_heights=heights
@@ -41,9 +50,10 @@ def timeline(
         _add_envelopes(drawing, result)
     _add_currents(drawing, result, spans_s)
     _add_unarmed(drawing, result)
+    add_against_time(drawing, result, (result.begin_s, result.end_s), count + 1)
     if voltages:
-        add_voltage_peaks(drawing, voltages, count + 1)
-        add_poles(drawing, result, count + 2)
+        add_voltage_peaks(drawing, voltages, count + 2)
+        add_poles(drawing, result, count + 3)
     _add_frequency(drawing, result, clock_row)
     _add_sync_error(drawing, result, clock_row + 1)
     _add_alignment_bound(drawing, result, clock_row + 2)
@@ -79,6 +89,22 @@ def close_up(result: Result, t_s: float, voltages: Voltages | None = None) -> go
     return drawing.update_layout(height=100 + 170 * rows)
 
 
+def differential_close_up(result: Result, t_s: float) -> go.Figure | None:
+    """The differential around one moment. None if the terminals were not locked then."""
+    drawing, span_s = make_subplots(), close_up_span_s(result, t_s)
+    add_against_time(drawing, result, span_s, 1)
+    drawing.update_xaxes(range=span_s, title="time, s")
+    return drawing.update_layout(height=220, margin={"t": 10}) if len(drawing.data[0].x) else None
+
+
+def _to_line_base(result: Result, number: int) -> float:
+    """What 1 pu of an end's CTs is of the line's base. Without a rating, `ct_scale` says."""
+    circuit, ct = result.scenario.circuit, result.scenario.terminals[number - 1].ct
+    if circuit and ct and ct.primary_amps:
+        return ct.primary_amps / circuit.base_amps
+    return float(result.scenario.settings_of(number).get("ct_scale", 1.0))
+
+
 def _add_currents(
     drawing: go.Figure,
     result: Result,
@@ -92,7 +118,8 @@ def _add_currents(
         for from_s, to_s in spans_s:
             shown |= (from_s <= samples["t_s"]) & (samples["t_s"] <= to_s)
         t_s = samples["t_s"][shown]
-        currents = (samples["currents"][shown] / COUNTS_PER_PU_CURRENT).astype(np.float32)
+        pu_per_count = _to_line_base(result, number) / COUNTS_PER_PU_CURRENT
+        currents = (samples["currents"][shown] * pu_per_count).astype(np.float32)
         currents[np.diff(t_s, prepend=t_s[:1]) > 2e-3] = np.nan  # no line across a gap
         for phase, values, colour in zip(PHASES, currents.T, PHASE_COLOURS, strict=True):
             line = {"color": colour, "width": 1.5 if side_by_side else 0.8}
@@ -123,7 +150,8 @@ def _add_currents(
 
 def _add_envelopes(drawing: go.Figure, result: Result) -> None:
     for number in result.scenario.numbers:
-        peaks = thinned(result.rows.t_s, result.rows.peak_pu[:, number - 1])
+        peaks_pu = result.rows.peak_pu[:, number - 1] * _to_line_base(result, number)
+        peaks = thinned(result.rows.t_s, peaks_pu)
         drawing.add_scatter(
             x=np.append(peaks["x"], peaks["x"][::-1]),
             y=np.append(peaks["y"], -peaks["y"][::-1]),

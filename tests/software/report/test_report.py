@@ -63,3 +63,18 @@ def test_a_circuits_report_has_voltages_poles_the_time_to_clear_and_unarmed_spel
 
 def test_a_fault_that_still_burns_is_not_cleared():
     assert dict(story.headline(circuit_result(breaker_ms=1000)))["Time to clear"] == "not cleared"
+
+
+def test_unequal_cts_are_shown_on_one_base_with_the_differential_against_time():
+    cts = [{"ct": {"ratio": "1200:5"}}, {"ct": {"ratio": "400:1"}, "ppm": -50}]
+    fault = {"kind": "fault", "at_s": 0.5, "phases": "c", "ohms": 50}
+    keys = {"duration_s": 0.53, "circuit": {"length_km": 10}, "terminal": cts, "event": [fault]}
+    result = simulate(parse_scenario(keys), engine="fast")
+    drawing = timeline.timeline(result, [], [])
+    peaks_pu = [np.nanmax(trace.y) for trace in drawing.select_traces({"name": "Ia"})]
+    assert peaks_pu == pytest.approx([2**0.5] * 2, rel=0.05)
+
+    faulted, healthy = (next(drawing.select_traces({"name": f"differential {p}"})) for p in "CA")
+    steady_pu = abs(result.circuit.phasors_at(0.52).currents_pu[:, 2].sum())
+    assert faulted.y[-1] == pytest.approx(steady_pu, rel=0.05)
+    assert np.nanmax(faulted.y[faulted.x < 0.5]) < 0.03 and np.nanmax(healthy.y) < 0.03
