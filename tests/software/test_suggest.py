@@ -118,3 +118,19 @@ def test_the_settings_name_each_route_s_carrier():
     own = {name: value for name, value, _ in suggest(scenario).own[0]}
     assert own.items() >= {"carrier": "c37.94", "slots": 4, "spare_route": True}.items()
     assert own["second_carrier"] == "synchronous"
+
+
+def test_the_tapped_load_at_its_most_is_allowed_for():
+    more = {"kind": "load", "at_s": 1, "tap_pu": 0.4}
+    scenario = line(circuit={"length_km": 1, "tap": {"load_pu": 0.1}}, event=[more])
+    applied = suggest(scenario).applied_to(scenario)
+    assert Characteristic.of(applied).threshold_pu() == pytest.approx(0.61, abs=0.01)
+    assert applied.setting("shunt_allowance_pu") == 0.51
+
+
+def test_sensitivity_is_judged_at_the_least_fault_level_and_50_hz_needs_no_setting():
+    source = {"fault_mva": 5000}
+    assert suggest(line({"source": source})).warnings == []
+    [warning] = suggest(line({"source": source | {"least_fault_mva": 60}})).warnings
+    assert "may not see it" in warning
+    assert suggest(line(line={"frequency_hz": 50})).settings()["nominal_hz"] == 50

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 # fmt: off
 COMMANDS: tuple[str, ...] = (
+    "study",
     "suggest",
     "run",
     "verify",

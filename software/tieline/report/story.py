@@ -78,7 +78,7 @@ def _switching(circuit: Circuit) -> Iterator[Entry]:
         poles = _poles("".join(move.phase for move in moves))
         yield Entry(t_s, "breaker", f"Terminal {number} {'closes' if closed else 'opens'} {poles}")
     for fault, from_s, to_s in circuit.clearings:
-        text = f"The {_fault_type(fault)} fault is cleared in {1e3 * (to_s - from_s):.1f} ms"
+        text = f"The {fault_type(fault)} fault is cleared in {1e3 * (to_s - from_s):.1f} ms"
         yield Entry(to_s, "breaker", text)
 
 
@@ -86,12 +86,12 @@ def _poles(phases: str) -> str:
     return f"pole{'s' * (len(phases) > 1)} {', '.join(phases.upper())}"
 
 
-def _fault_type(fault: events.Fault) -> str:
+def fault_type(fault: events.Fault) -> str:
     return "-".join(fault.phases.upper() + "G" * fault.is_grounded)
 
 
 def _describe_fault(fault: events.Fault, lasting: str) -> str:
-    name = f"{fault.zone.capitalize()} {_fault_type(fault)} fault{lasting}"
+    name = f"{fault.zone.capitalize()} {fault_type(fault)} fault{lasting}"
     if fault.current_pu:
         return f"{name}: {' and '.join(f'{pu:.3g}' for pu in fault.current_pu)} pu"
     place = f"{100 * fault.location:.3g} % of the way from terminal {fault.terminal}"

@@ -8,7 +8,7 @@ import tomli_w
 
 from tieline_sim.scenario import DERIVED_SETTINGS, Scenario
 
-from .cautions import cautions
+from .cautions import cautions, unequal_cts
 from .rules import Advice, own_advice, shared_advice
 from .study import Study
 
@@ -59,7 +59,8 @@ def suggest(scenario: Scenario) -> Suggestion:
     study = Study(scenario)
     shared = list(shared_advice(study))
     own = [list(own_advice(study, number)) for number in scenario.numbers]
-    return Suggestion(shared, own, list(cautions(study, {a.name: a.value for a in shared})))
+    warnings = cautions(study, {advice.name: advice.value for advice in shared})
+    return Suggestion(shared, own, [*warnings, *unequal_cts(study)])
 
 
 def _comment(text: str, column: int) -> list[str]:

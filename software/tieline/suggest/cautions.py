@@ -55,8 +55,13 @@ def _of_the_cts(study: Study, number: int) -> Iterator[str]:
     assert limits is not None
     if not limits[0] <= scale <= limits[1]:
         yield f"{whose} are rated {rating:g} A, which is too far from the base for ct_scale"
-    elif scale != 1:
-        yield (
-            f"{whose} are rated {rating:g} A, so that end needs ct_scale = {scale:.4g}. "
-            f"Its own file has that: --terminal {number}"
-        )
+
+
+def unequal_cts(study: Study) -> Iterator[str]:
+    """What the file that all ends share leaves out."""
+    for number, ct in enumerate(study.cts, 1):
+        if (rating := study.primary_amps(ct)) != study.data.base_amps:
+            yield (
+                f"terminal {number}'s CTs are rated {rating:g} A, so that end needs ct_scale = "
+                f"{rating / study.data.base_amps:.4g}. Its own file has that: --terminal {number}"
+            )

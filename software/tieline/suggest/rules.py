@@ -1,4 +1,4 @@
-"""A rule for each setting. `docs/guide.md` has them as a table."""
+"""A rule for each setting. `docs/study.md` has them as a table."""
 
 import math
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from .study import Study
 #: The infeed at one end that just trips, over the charging current, with voltages and without.
 _MARGIN_COMPENSATED, _MARGIN_UNCOMPENSATED = 1.5, 2.5
 _GROUND_MARGIN = 1.25
+_TAP_MARGIN = 1.5
 #: The charging current is known to this share, with the voltage's range counted in.
 _CHARGING_DOUBT = 0.3
 _LEAST_ALLOWANCE_PU = 0.1
@@ -75,10 +76,14 @@ def _pickup(study: Study) -> Advice:
     # Reactors cancel the steady charging current, but not its inrush.
     infeed_pu = _MARGIN_COMPENSATED * study.capacitive_pu
     why = f"{_MARGIN_COMPENSATED} times the capacitance's current, for its inrush"
-    left_pu = abs(study.capacitive_pu - study.reactors_pu)
+    net_pu = study.capacitive_pu - study.reactors_pu
+    left_pu = max(abs(net_pu), abs(net_pu + study.switched_reactors_pu))
     if not study.has_voltages and _MARGIN_UNCOMPENSATED * left_pu > infeed_pu:
         infeed_pu = _MARGIN_UNCOMPENSATED * left_pu
         why = f"{_MARGIN_UNCOMPENSATED} times the charging current, which no voltages take out"
+    if study.tap_pu:
+        infeed_pu += _TAP_MARGIN * study.tap_pu
+        why += f", plus {_TAP_MARGIN} times the tapped load"
 
     usual = Characteristic(*(SETTINGS[name].default for name in Characteristic.__annotations__))
     pickup_pu = _rounded_up(usual.pickup_pu * infeed_pu / usual.threshold_pu(), 0.01)
@@ -91,7 +96,10 @@ def _pickup(study: Study) -> Advice:
 def _slopes(study: Study) -> Iterator[Advice]:
     error = math.hypot(_ratio_error(study), math.radians(_phase_error_deg(study)))
     why = f"the {error:.1%} by which the CTs may differ in ratio and phase."
-    yield _at_least_default("slope1", _rounded_up(error, 0.01), why)
+    if error:
+        yield _at_least_default("slope1", _rounded_up(error, 0.01), why)
+    else:
+        yield _default("slope1", "The default, which covers the errors of any protection CT.")
     yield _default("slope2", "For saturation. More would blind it to a fault fed from one end.")
     yield _default("breakpoint_pu", "CTs are accurate up to their rating.")
 
@@ -109,14 +117,16 @@ def _ground_pickup(study: Study) -> Advice:
 
 
 def _shunt_allowance(study: Study) -> Advice:
-    surplus_pu = max(0.0, study.reactors_pu - study.capacitive_pu)
-    doubt_pu = _CHARGING_DOUBT * study.capacitive_pu + _ratio_error(study) * max(1, study.load_pu)
-    reason = (
-        f"{_LEAST_ALLOWANCE_PU} pu, {_CHARGING_DOUBT:.0%} of the capacitance's current, the CTs' "
-        f"ratio errors{' and the surplus of the reactors' if surplus_pu else ''}. "
-        "Add any tapped load."
-    )
-    allowance_pu = _rounded_up(_LEAST_ALLOWANCE_PU + doubt_pu + surplus_pu, 0.01)
+    parts_pu = {
+        f"{_CHARGING_DOUBT:.0%} of the capacitance's current": _CHARGING_DOUBT
+        * study.capacitive_pu,
+        "the CTs' ratio errors": _ratio_error(study) * max(1, study.load_pu),
+        "the surplus of the reactors": max(0.0, study.reactors_pu - study.capacitive_pu),
+        "the switched reactors": study.switched_reactors_pu,
+        "the tapped load": study.tap_pu,
+    }
+    reason = f"{_LEAST_ALLOWANCE_PU} pu, plus {' and '.join(k for k in parts_pu if parts_pu[k])}."
+    allowance_pu = _rounded_up(_LEAST_ALLOWANCE_PU + sum(parts_pu.values()), 0.01)
     return _within("shunt_allowance_pu", allowance_pu, reason)
 
 
