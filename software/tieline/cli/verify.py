@@ -24,6 +24,7 @@ from ..verify.bulk.tally import Tally
 from ..verify.campaign import run_campaign
 from ..verify.case import Case
 from ..verify.journal import Journal
+from ..verify.repeats import worst_of
 from ..verify.report import report_html
 from ..verify.rows import QUICK, QUICK_SWEEP_CASES, SWEEP_CASES, find_cases, matches
 from ..verify.runner import Outcome
@@ -107,6 +108,11 @@ def verify(
     prepare_folder(out)
     started_s = time.perf_counter()
     journal: Journal[Outcome] = Journal(out / "verify.journal", engine)
+    screening: Journal[Outcome] = Journal(out / "repeats.journal", "fast")
+    repeats = [replace(c, engine="fast") for c in chosen if c.is_repeat and c.engine == "rtl"]
+    if repeats:
+        worst = worst_of(repeats, _run_rows(repeats, screening, jobs, scheduler))
+        chosen = [case for case in chosen if not case.is_repeat or case.name in worst]
     outcomes = _run_rows(chosen, journal, jobs, scheduler) if chosen else []
     campaign = Bulk(seed, numbers, out, jobs, scheduler)
     tally = campaign.run(reruns, progress) if numbers else None
@@ -126,6 +132,7 @@ def verify(
     write_atomically(out / "verify.html", page)
     write_atomically(out / "verify.json", json.dumps(summary, indent=2) + "\n")
     journal.forget({case.name for case in chosen})
+    screening.forget({case.name for case in repeats})
     campaign.forget()
 
     if as_json:
@@ -166,6 +173,7 @@ def _choose(
         sweep_cases=min(sweep_cases, _MOST_SWEEP_CASES),
         recordings_folder=folder,
     )
+    cases = [case for case in cases if not (quick and case.is_repeat)]
     numbers = bulk.find_numbers(
         count or (bulk.QUICK_CASES if quick else bulk.USUAL_CASES), patterns
     )

@@ -27,9 +27,10 @@ class Case:
     """One run. Cases can be pickled, so that they can run anywhere.
 
     `name` is `group/row/variant`. `subject` is a scenario, or a function that does the experiment
-    and returns what the checks measure; it is given `engine` if it has such an argument. With
-    `after_lock_s`, a scenario ends that long after lock. `plot` names a curve of the report, and
-    the place of this case on it.
+    on the `engine` that it is given, and returns what the checks measure. With `after_lock_s`, a
+    scenario ends that long after lock. `plot` names a curve of the report, and the place of this
+    case on it. A case that `is_repeat` only widens its row's search for the worst: it runs on the
+    RTL only if the fast engine finds it the worst of them.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Case:
     after_lock_s: float | None = None
     plot: tuple[str, float] | None = None
     engine: Engine = "rtl"
+    is_repeat: bool = False
 
     @property
     def row(self) -> str:

@@ -8,6 +8,7 @@ from typing import Any, Concatenate, ParamSpec
 import numpy as np
 
 from tieline_gateware.formats import SAMPLE_NUMBER_BITS, SAMPLES_PER_CYCLE
+from tieline_gateware.wire.frames import SLOW_BIT_RATE
 from tieline_gateware.wire.registers import Source
 from tieline_sim.engines.library import flag
 from tieline_sim.plant.line import Line
@@ -78,6 +79,26 @@ def pair_sync(result: Result, from_s: float) -> float:
     first, second = result.history.samples[:2]
     lags, _ = lags_s(first[first["t_s"] > from_s], second)
     return 1e6 * _worst(abs(lags[~np.isnan(lags)]))
+
+
+@check("sync error that stamps can see", "µs")
+def visible_sync(result: Result) -> float:
+    """From lock on, less half of the asymmetry of the multiplexers between two ends."""
+    errors_us = _rows(result, _lock_s(result)).sync_error_us
+    return _worst(abs(errors_us - 1e6 * _multiplexers_asymmetry_s(result) / 2))
+
+
+def _multiplexers_asymmetry_s(result: Result) -> float:
+    """Each way, a bit waits for the far multiplexer's clock. Frames begin on each one's bits."""
+    link = result.scenario.link(1, 2)
+    bit_s = 1 / (SLOW_BIT_RATE * link.slots * (1 + link.network_ppm * 1e-6))
+    first, second = (
+        np.exp(2j * np.pi * result.history.tapped[way]["t_s"] / bit_s).sum()
+        for way in ((1, 2), (2, 1))
+    )
+    lag_s = np.angle(second * first.conjugate()) / math.tau * bit_s
+    out_s, back_s = np.array(link.delay_ms) / 1e3
+    return float((lag_s - out_s) % bit_s - (-lag_s - back_s) % bit_s)
 
 
 @check("sync error beyond the alignment bound", "µs")

@@ -12,8 +12,11 @@ from tieline_gateware.dsp.cordic import MIN_MAGNITUDE, Atan2
 _WIDTH = 24
 
 
-def worst_error_rad() -> float:
-    """Over the axes, the diagonals, the corners and seeded angles, from 1 % of full scale up."""
+def worst_error_rad(engine: object = None) -> float:
+    """Over the axes, the diagonals, the corners and seeded angles, from 1 % of full scale up.
+
+    Neither engine takes part.
+    """
     full = 2 ** (_WIDTH - 1)
     turns = [*np.arange(8) / 8, *np.random.default_rng(0).uniform(size=120)]
     lengths = MIN_MAGNITUDE * full + 1, 0.1 * full, full - 1

@@ -1,7 +1,6 @@
 """Runs cases, each from a snapshot where it can."""
 
 import functools
-import inspect
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -37,10 +36,8 @@ def run_cases(cases: Sequence[Case], threads: bool = False) -> list[Outcome]:
 def run_case(case: Case, threads: bool = False) -> Outcome:
     if isinstance(case.subject, Scenario):
         found = _simulate(case.subject, case.after_lock_s, threads, case.engine)
-    elif "engine" in inspect.signature(case.subject).parameters:
-        found = case.subject(engine=case.engine)
     else:
-        found = case.subject()
+        found = case.subject(engine=case.engine)
     measured = [check.measure(found) for check in case.checks]
     if not isinstance(found, Result):
         return Outcome(case.name, measured)

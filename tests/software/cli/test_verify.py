@@ -55,6 +55,20 @@ def test_an_interrupted_campaign_resumes(verify, tmp_path, monkeypatch):
     assert not (tmp_path / "verify.journal").exists()
 
 
+def test_only_the_worst_repeat_runs_on_the_rtl(verify, monkeypatch):
+    on_the_rtl = []
+
+    def run_cases(cases, threads):
+        on_the_rtl.extend(case.name for case in cases if case.engine == "rtl")
+        return [campaign.Outcome(c.name, [0.1 * c.name.endswith("-r7"), 0]) for c in cases]
+
+    monkeypatch.setattr(campaign, "run_cases", run_cases)
+    status, summary, _ = verify("--only", "channel/drift", "--jobs", "1")
+    worst = "channel/drift/10us-a-second-r7"
+    assert (status, summary["checks"][0]["worst_case"]) == (0, worst)
+    assert worst in on_the_rtl and len(on_the_rtl) == summary["cases"] == 3
+
+
 def test_a_miss_fails_the_campaign(verify, monkeypatch):
     [case] = find_cases(["cordic"])
     strict = replace(case, checks=[replace(case.checks[0], limit=1e-9)])

@@ -76,6 +76,17 @@ def test_a_bound_that_rests_on_a_wrong_setting_is_caught():
     assert checks.pair_sync(0, 0.35).measure(result) == pytest.approx(1000, abs=1)
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_multiplexers_asymmetry_is_excused_and_the_channels_is_not(seed):
+    def run(extra_bits):
+        link = {"carrier": "c37.94", "network_ppm": 0, "delay_ms": [5 + extra_bits / 64, 5]}
+        return simulate(scenario(0.4, links=[link], load_pu=0, seed=seed), engine="fast")
+
+    symmetric = run(0)
+    assert checks.visible_sync(0).measure(symmetric) < 1 < symmetric.sync_locked_max_us
+    assert checks.visible_sync(0).measure(run(2)) == pytest.approx(15.6, abs=1)
+
+
 def test_a_spell_without_its_alarm_is_caught():
     result = simulate(scenario(0.55, event("outage", 0.4)), engine="fast")
     assert checks.silent_spells(0).measure(result) == 0

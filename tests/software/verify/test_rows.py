@@ -5,6 +5,7 @@ They are about the equations, so most run on the fast engine.
 
 from collections import defaultdict
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -14,10 +15,11 @@ from tieline.verify.rows.histories import history
 from tieline.verify.runner import run_cases
 from tieline.verify.verdicts import judge
 
-CASES = find_cases(sweep_cases=QUICK_SWEEP_CASES)
+CASES = [case for case in find_cases(sweep_cases=QUICK_SWEEP_CASES) if not case.is_repeat]
 ON_THE_RTL = ("clock/lock", "channel/slow-link", "trip/time-1M-20x", "endurance/upset-program")
-#: Rows that miss their target, as docs/figures.md says.
-SHORT = {"carriers/lock-c37.94-one-slot": "no stamp can see the multiplexers' own asymmetry"}
+#: A check may miss its limit only while the manual says that it does.
+FIGURES = (Path(__file__).parents[3] / "docs/figures.md").read_text(encoding="utf-8")
+MISSES = FIGURES.partition("<!-- misses -->")[2].partition("<!-- end -->")[0]
 
 
 def sample():
@@ -33,15 +35,17 @@ def sample():
             chosen = [replace(chosen[0], subject=soak(60))]
         if row not in ON_THE_RTL:
             chosen = [replace(case, engine="fast") for case in chosen]
-        marks = [pytest.mark.xfail(reason=SHORT[row], strict=True)] if row in SHORT else []
-        yield pytest.param(chosen, id=row, marks=marks)
+        yield pytest.param(chosen, id=row)
 
 
 @pytest.mark.parametrize("cases", list(sample()))
 def test_row(cases):
     verdicts = judge(cases, run_cases(cases))
     assert verdicts
-    assert [verdict.as_json() for verdict in verdicts if not verdict.ok] == []
+    missed = [verdict for verdict in verdicts if not verdict.ok]
+    assert [v.as_json() for v in missed if f"| `{v.row}` | {v.check.name} |" not in MISSES] == []
+    if missed:
+        pytest.xfail("docs/figures.md lists this miss")
 
 
 @pytest.mark.parametrize(

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
+from itertools import chain
 from pathlib import Path
 
 from ..case import Case
+from ..repeats import with_repeats
 from . import (
     carriers,
     channel,
@@ -70,15 +72,14 @@ def find_cases(
         return all(any(matches(name, pattern) for pattern in patterns) for patterns in filters)
 
     cases = [
-        *clock.cases(),
-        *channel.cases(),
-        *carriers.cases(),
-        *trip.cases(),
+        *with_repeats(
+            chain(clock.cases(), channel.cases(), carriers.cases(), trip.cases()), wanted
+        ),
         *sweeps.cases(sweep_cases, wanted),
-        *shunt.cases(),
+        *with_repeats(shunt.cases(), wanted),
         *histories.cases(sweep_cases, wanted),
         *endurance.cases(sweep_cases, wanted),
-        *frequency.cases(),
+        *with_repeats(frequency.cases(), wanted),
         *netlist.cases(),
         *(recordings.cases(recordings_folder) if recordings_folder else ()),
     ]

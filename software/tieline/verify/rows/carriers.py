@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from tieline_gateware.wire.bits import MAX_SLOTS
+from tieline_gateware.wire.frames import SLOW_BIT_RATE
 
 from .. import checks
 from ..case import Case
@@ -43,12 +44,15 @@ def _locks() -> Iterator[Case]:
         after_lock_s=0.3,
     )
     for slots in range(1, MAX_SLOTS + 1):
-        # With one slot, the multiplexers' own asymmetry can be more than the target allows.
+        # The multiplexers have up to a bit of asymmetry, which with one slot is more than the
+        # target allows. The relay is told of that much, so its alignment bound has little to spare.
         row = "lock-c37.94" if slots > 1 else "lock-c37.94-one-slot"
+        keys: Keys = {"links": [_LINKS["c37.94"] | {"slots": slots}], "load_pu": 0, "seed": slots}
+        limits = [checks.lock_time(1), checks.visible_sync(5), checks.beyond_bound(0), _NO_TRIP]
         yield Case(
             f"carriers/{row}/{slots}-slots",
-            scenario(1.5, links=[_LINKS["c37.94"] | {"slots": slots}], load_pu=0, seed=slots),
-            [checks.lock_time(1), checks.settled_sync(5, 0), _NO_TRIP],
+            scenario(1.5, settings={"max_asymmetry_ms": 1e3 / SLOW_BIT_RATE / slots}, **keys),
+            limits + [checks.settled_sync(5, 0)] * (slots > 1),
             after_lock_s=0.1,
         )
 
@@ -82,19 +86,18 @@ def _troubles() -> Iterator[Case]:
 
 
 def _trips() -> Iterator[Case]:
-    """As `trip/time`, at the inception angles that take longest."""
+    """As `trip/time`, on the other carriers and with a key."""
     for (name, frames), limits in _TRIP_CYCLES.items():
         settings = {"max_asymmetry_ms": 0.2} | (_KEYED if frames == "sealed" else {})
         rate = "64k" if name == "synchronous" else "1M"
         for multiple, cycles in zip((2, 4, 20), limits, strict=True):
             faults = timed_faults(rate, multiple, links=[_LINKS[name]], settings=settings)
             for variant, subject in faults:
-                if variant.startswith(("090", "135")) and variant.endswith(("-0", "-2")):
-                    yield Case(
-                        f"carriers/trip-{name}-{frames}-{multiple}x/{variant}",
-                        subject,
-                        [checks.trip_time(cycles), checks.healthy_trips(0, "a")],
-                    )
+                yield Case(
+                    f"carriers/trip-{name}-{frames}-{multiple}x/{variant}",
+                    subject,
+                    [checks.trip_time(cycles), checks.healthy_trips(0, "a")],
+                )
 
 
 def _spares() -> Iterator[Case]:

@@ -31,8 +31,11 @@ def cases() -> Iterator[Case]:
     yield Case("netlist/icebreaker/lock-and-trip", _lock_and_trip, checks)
 
 
-def _lock_and_trip() -> dict[str, float]:
-    """A fault on phase b, fed from both ends. Injection blocks the trip pads, but not the LED."""
+def _lock_and_trip(engine: object) -> dict[str, float]:
+    """A fault on phase b, fed from both ends. Injection blocks the trip pads, but not the LED.
+
+    The bench has a simulator of its own, so neither engine takes part.
+    """
     bench = Bench(BOARD)
     bench.start()
 

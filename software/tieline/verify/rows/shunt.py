@@ -47,16 +47,18 @@ class Build:
 
 
 BUILDS = [Build(*each) for each in product((2, 3), BIT_RATES, (False, True))]
-#: Each row takes these in turn: every pair of choices meets in one of them.
+#: A row takes these in turn, and the others as repeats. Every pair of choices meets in one.
 _SOME = [BUILDS[k] for k in (0, 3, 5, 6)]
 
 
 def cases(builds: Sequence[Build] | None = None) -> Iterator[Case]:
-    """Each variant on one build, or on all of those given."""
+    """Each variant on every build, or on those given."""
     for row, (make, variants) in _ROWS.items():
         for place, (label, arguments) in enumerate(variants.items()):
-            for build in builds or [_SOME[(place + len(row)) % len(_SOME)]]:
-                yield Case(f"line/{row}/{label}-{build}", *make(build, *arguments))
+            chosen = builds or [_SOME[(place + len(row)) % len(_SOME)]]
+            for build in builds or BUILDS:
+                name = f"line/{row}/{label}-{build}"
+                yield Case(name, *make(build, *arguments), is_repeat=build not in chosen)
     # Fed equally from both ends, it is two ends that can still tell a fault by its onset.
     for build, asymmetry_ms, cycles in ((BUILDS[0], 10, 2), (BUILDS[2], -7, 3)):
         name = f"line/fault-beyond-4ms/{asymmetry_ms:+}ms-both-ends-{build}"

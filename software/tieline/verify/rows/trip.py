@@ -34,9 +34,8 @@ _TRIP_CYCLES = {
     "1M": {2: 0.9, 3: 0.9, 4: 0.7, 10: 0.7, 20: 0.5},
     "64k": {2: 1.5, 3: 1.5, 4: 1.35, 10: 1.35, 20: 1.2},
 }
-#: What a channel that no load has proven may add, and the inception angles that take longest.
+#: What a channel that no load has proven may add.
 _UNPROVEN_CYCLES = 0.3
-_SLOWEST = ("090", "135")
 #: Where a fault falls among the frames, as cycles of waiting and a seed, which turns the grid
 #: against the samples. At 64 kbit/s the frames come back to the same angles after seven cycles.
 _PLACES = {"1M": [(0, seed) for seed in range(4)], "64k": [(k, k % 2) for k in range(7)]}
@@ -85,8 +84,7 @@ def _times_by_default() -> Iterator[Case]:
         ]:
             limits = [checks.trip_time(round(limit, 2)), checks.healthy_trips(0, "a")]
             for name, subject in faults:
-                if name.startswith(_SLOWEST) and name.endswith(("-0", "-3")):
-                    yield Case(f"trip/{row}-{rate}-{multiple}x/{name}", subject, limits)
+                yield Case(f"trip/{row}-{rate}-{multiple}x/{name}", subject, limits)
 
 
 def timed_faults(
