@@ -13,11 +13,20 @@ from pathlib import Path
 from amaranth.hdl import Shape
 from amaranth.lib.data import Layout
 
-from tieline_gateware.wire import events, frames, link_settings, protocol, registers, stored
+from tieline_gateware.wire import (
+    events,
+    features,
+    frames,
+    link_settings,
+    protocol,
+    registers,
+    stored,
+)
 from tieline_gateware.wire.registers import Block, Register
 
 PAGES = [
-    Path(__file__).with_name(name) for name in ("settings.md", "protocols.md", "unattended.md")
+    Path(__file__).with_name(f"{name}.md")
+    for name in ("settings", "protocols", "unattended", "boards")
 ]
 
 _TABLE = re.compile(r"(<!-- table: (\w+) -->\n)(.*?)(<!-- end -->)", re.DOTALL)
@@ -29,10 +38,8 @@ def refreshed(page: str) -> str:
 
 
 def _table(name: str, old: str) -> str:
-    if name == "settings":
-        return _markdown(_settings())
-    if name == "memory":
-        return _markdown(_memory())
+    if made := {"settings": _settings, "memory": _memory, "features": _features}.get(name):
+        return _markdown(made())
     source = next(
         getattr(m, name)
         for m in (registers, link_settings, protocol, frames, events, stored)
@@ -42,6 +49,8 @@ def _table(name: str, old: str) -> str:
         return _markdown(_block(source))
     meanings = dict(re.findall(r"^\| (`\w+`) \|.*\| (.*) \|$", old, re.MULTILINE))
     header, *rows = _fields(source) if isinstance(source, Layout) else _codes(source)
+    if source is frames.SYNC_FRAME_2:
+        rows = [row for row in rows if row not in _fields(frames.SYNC_FRAME)]
     return _markdown([(*header, "meaning"), *((*r, meanings.get(r[0], "?")) for r in rows)])
 
 
@@ -56,19 +65,26 @@ def _settings() -> Iterator[_Row]:
 
 def _memory() -> Iterator[_Row]:
     yield "address", "words", "content"
-    spans = [(registers.STAGING_ADDRESS, registers.SETTINGS_WORDS, "Staged settings")]
+    spans = [(*place, "Staged settings") for place in registers.STAGING_PLACES]
+    spans.append((events.ANNEX_ADDRESS, events.LOG_ENTRIES * events.ANNEX_WORDS, "Event annex"))
     spans.append((events.LOG_ADDRESS, events.LOG_ENTRIES * events.ENTRY_WORDS, "Event log"))
     for name, block in (vars(registers) | vars(link_settings)).items():
-        if isinstance(block, Block) and block is not link_settings.LINK_SETTINGS:
-            spans += [(*span, name.capitalize()) for span in block.spans]
+        if isinstance(block, Block):
+            spans += [(*span, name.capitalize()) for span in block.places]
     yield from sorted(spans)
     words = registers.RECORD_ROWS * registers.RECORD_ROW.size // 32
     yield registers.RECORD_ADDRESS, words, f"Fault record, {registers.RECORD_ROWS} rows"
 
 
+def _features() -> Iterator[_Row]:
+    yield "feature", "what it is", "iCEBreaker", "ULX3S and ECPIX-5"
+    for name, feature in features.FEATURES.items():
+        yield f"`{name}`", feature.doc, feature.on_icebreaker.value, "yes"
+
+
 def _block(block: Block) -> Iterator[_Row]:
     yield "address", "name", "word", "meaning"
-    for register in block:
+    for register, _ in block.located(block.addresses):
         yield block.address_of(register.name), f"`{register.name}`", _word(register), register.doc
 
 

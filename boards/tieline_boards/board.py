@@ -9,7 +9,7 @@ from amaranth.hdl import Elaboratable
 
 from tieline_gateware.errors import BadInput
 from tieline_gateware.pins import Config
-from tieline_gateware.wire.link_settings import CARRIERS
+from tieline_gateware.wire.features import FEATURES
 from tieline_gateware.wire.registers import SETTINGS
 
 #: Files that a design leaves for the build: how full its datapath is, and its program, if that is
@@ -17,19 +17,15 @@ from tieline_gateware.wire.registers import SETTINGS
 USAGE_FILE, PROGRAM_FILE = "usage.json", "program.bin"
 PROGRAM_ADDRESS = 0x20000
 
-#: What a build may have beyond the UART's plain frames.
-OPTIONS = (*CARRIERS[1:], "authentication")
+#: What `--with` can name.
+OPTIONS = tuple(FEATURES)
 
 
 def with_options(config: Config, options: Collection[str]) -> Config:
     """The same terminal with these `OPTIONS` too."""
     if unknown := [option for option in options if option not in OPTIONS]:
         raise BadInput(f"there is no option {unknown[0]!r}; choose from {', '.join(OPTIONS)}")
-    return replace(
-        config,
-        carriers=tuple(name for name in CARRIERS[1:] if name in (*options, *config.carriers)),
-        authentication=config.authentication or "authentication" in options,
-    )
+    return config.with_features(options)
 
 
 @dataclass(frozen=True)

@@ -51,6 +51,7 @@ MOVED = {
         "sync.stamps": "relay.peers.stamps",
         "sync.synchroniser": "relay.sync.synchroniser",
         "sync.wiring": "relay.sync.wiring",
+        "wire.added_choice": "wire.register",
     },
     "tieline_sim": {
         "grid": "plant.grid",

@@ -1,9 +1,9 @@
 """The pins of a terminal, and the choices that a build makes."""
 
 import enum
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from amaranth.hdl import signed
 from amaranth.lib import data, wiring
@@ -12,9 +12,10 @@ from amaranth.lib.wiring import In, Out
 from .errors import BadInput
 from .formats import CONVERSIONS_PER_SAMPLE, SAMPLE_NUMBER_BITS
 from .wire.channel import ByteChannel
-from .wire.link_settings import CARRIERS, LINK_KEY, LINK_SETTINGS, Carrier
+from .wire.features import FEATURES, Fit, fitting
+from .wire.link_settings import CARRIERS, LINK_KEY, Carrier
 from .wire.register import Keying
-from .wire.registers import SETTINGS, Alarm, Register, Route
+from .wire.registers import ELEMENT_BITS, SETTINGS, Alarm, Register, Route
 
 RAM_ADDRESS_BITS = 14
 STEP_ADDRESS_BITS = 14
@@ -27,7 +28,7 @@ class Config:
     `settings` are those that it powers up with. `clock_only` leaves out protection and the host
     port, for designs that want the sampling clock alone. `carriers` names those that are built
     beside the UART, and `authentication` builds in what a `link_key` needs. `spare_route` lets the
-    second link serve as one.
+    second link serve as one. `features` names the others of `wire.features` that are built.
     """
 
     clock_hz: int = 12_000_000
@@ -38,6 +39,7 @@ class Config:
     carriers: tuple[str, ...] = ()
     authentication: bool = False
     spare_route: bool = False
+    features: tuple[str, ...] = fitting(Fit.STANDARD)
 
     def __post_init__(self) -> None:
         if self.links not in (1, 2):
@@ -50,19 +52,41 @@ class Config:
             raise BadInput("the clock alone has no flash, so it cannot have a link_key")
         if unknown := [name for name in self.carriers if name not in CARRIERS[1:]]:
             raise BadInput(f"a build can add {' and '.join(CARRIERS[1:])}, not {unknown[0]!r}")
+        if unknown := [name for name in self.features if name not in FEATURES]:
+            raise BadInput(f"there is no feature {unknown[0]!r}; there are {', '.join(FEATURES)}")
         for register, word in SETTINGS.located(SETTINGS.encode(self.settings), secrets=True):
             low, high = self.word_limits(register) or (word, word)
             if not low <= word <= high or word in self.words_refused(register):
                 value = register.decode(word)
                 raise BadInput(f"this build cannot have {register.name} = {value!r}")
 
+    @property
+    def built(self) -> list[str]:
+        """The names of all its features."""
+        flags = [name for name in ("authentication", "spare_route") if getattr(self, name)]
+        named = (*self.carriers, *flags, *(() if self.clock_only else self.features))
+        return [name for name in FEATURES if name in named]
+
+    def has(self, feature: str) -> bool:
+        if feature not in FEATURES:
+            raise KeyError(f"there is no feature {feature!r}")
+        return feature in self.built
+
+    def with_features(self, names: Collection[str]) -> Self:
+        """The same terminal with these features too."""
+        wanted = dict.fromkeys((*self.built, *names))
+        own_fields = (*CARRIERS, "authentication", "spare_route")
+        return replace(
+            self,
+            carriers=tuple(name for name in CARRIERS[1:] if name in wanted),
+            authentication="authentication" in wanted,
+            spare_route="spare_route" in wanted,
+            features=tuple(sorted(name for name in wanted if name not in own_fields)),
+        )
+
     def leaves_out(self, register: Register) -> bool:
         """Whether a setting is for something that is not built, and so keeps its default."""
-        if register is LINK_KEY:
-            return not self.authentication
-        if register.name == "spare_route":
-            return not self.spare_route
-        return not self.carriers and register in LINK_SETTINGS
+        return bool(register.needs) and not any(map(self.has, register.needs))
 
     def word_limits(self, register: Register) -> tuple[int, int] | None:
         """The lowest and highest word that this build accepts in a register."""
@@ -142,7 +166,7 @@ STATUS_PINS = wiring.Signature(
         "testing": Out(1),
         "source": Out(2),
         "targets": Out(3),
-        "element": Out(3),  # that made the last trip
+        "element": Out(ELEMENT_BITS),  # that made the last trip
         "alarms": Out(len(Alarm)),
         "measured_hz": Out(24),  # 16 fraction bits; new by sample 8 of each cycle, and true then
         "asymmetry": Out(signed(32)),  # of the first link, in ticks

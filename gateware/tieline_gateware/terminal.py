@@ -273,11 +273,11 @@ class Terminal(wiring.Component):
             # The set-up reads what an upset has spoiled, in order to mend it.
             watchdog.upset.eq(self.datapath.upset & watchdog.running),
             watchdog.broken.eq(self.datapath.broken),
-            watchdog.faulty.eq((flags.alarms & UNHEALTHY.value).any()),
+            watchdog.faulty.eq((ports.alarms & UNHEALTHY.value).any()),
             watchdog.testing.eq(flags.testing),
             watchdog.wants_armed.eq(flags.armed),
             self.status.armed.eq(watchdog.armed),
-            self.status.alarms.eq(flags.alarms | Mux(watchdog.bitten, Alarm.SELF_TEST.value, 0)),
+            self.status.alarms.eq(ports.alarms | Mux(watchdog.bitten, Alarm.SELF_TEST.value, 0)),
             self.healthy.eq(watchdog.healthy),
             self.trip.eq(watchdog.trip),
         ]

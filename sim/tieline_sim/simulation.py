@@ -5,7 +5,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,6 +14,7 @@ import numpy as np
 from tieline_gateware.errors import BadInput, Unavailable
 from tieline_gateware.formats import COUNTS_PER_PU_CURRENT, COUNTS_PER_PU_VOLTAGE
 from tieline_gateware.pins import Config
+from tieline_gateware.wire.features import Fit, fitting
 from tieline_gateware.wire.frames import FRAME_BYTES
 from tieline_gateware.wire.link_settings import AUTHENTICATION, CARRIERS, LINK_PREFIXES
 from tieline_gateware.wire.protocol import DATA_WORDS, HOST_BIT_RATE, Command
@@ -55,19 +56,18 @@ class Waves:
 
 
 def default_config(scenario: Scenario) -> Config:
-    """Two terminals are built as for the iCEBreaker, and three or a spare route as for the ECP5.
+    """Terminals are built as for the iCEBreaker if that will do, and otherwise as for the ECP5.
 
-    Other carriers and authentication are built in only if the scenario uses them.
+    A feature that the iCEBreaker lacks by default is built in only if the settings need it.
     """
     settings = [scenario.settings_of(number) for number in scenario.numbers]
-    used = {own.get(f"{prefix}carrier") for own in settings for prefix in LINK_PREFIXES}
-    board = Config() if len(scenario.ports(1)) == 1 else Config(clock_hz=25_000_000, links=2)
-    return replace(
-        board,
-        carriers=CARRIERS[1:] if used & set(CARRIERS[1:]) else (),
-        authentication=any(map(scenario.has_key, scenario.numbers)),
-        spare_route=scenario.has_spare,
-    )
+    features = {"spare_route"} if scenario.has_spare else set()
+    for name, value in (item for own in settings for item in own.items()):
+        if value != SETTINGS[name].default:
+            features |= set(SETTINGS[name].needs)
+    is_small = len(scenario.ports(1)) == 1 and not features & set(fitting(Fit.NONE))
+    board = Config() if is_small else Config(clock_hz=25_000_000, links=len(scenario.ports(1)))
+    return board.with_features(features)
 
 
 def make_plant(scenario: Scenario) -> Line | Circuit:

@@ -24,7 +24,7 @@ TIME_INPUT = CONTACT_INPUTS + 1
 # for 2 ms after a change that restarts it.
 _FIRST_REQUEST_S = 3e-3
 _REQUEST_SPACING_S = 1.1e-3
-_SET_UP_S = 21e-3
+_SET_UP_S = 12.2e-3 + SETTINGS.words // DATA_WORDS * _REQUEST_SPACING_S
 
 
 class Memory(enum.IntEnum):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tieline_gateware.pins import Config
-from tieline_gateware.wire.events import LOG_ADDRESS
+from tieline_gateware.relay.state.memory_map import GUARDED_WORDS
 
 from .engines.build import program_sizes
 from .scenario.events import Upset
@@ -19,7 +19,7 @@ def chosen_bit(upset: Upset, seed: int, config: Config) -> tuple[Memory, int, in
     sizes = program_sizes(config)
     temporaries = sizes["temporaries"]
     if upset.memory == "ram":
-        memory, words, bits, entries = Memory.RAM, LOG_ADDRESS, 32, range(1, temporaries)
+        memory, words, bits, entries = Memory.RAM, GUARDED_WORDS, 32, range(1, temporaries)
     else:
         memory, words, bits = Memory.STEPS, sizes["steps"], sizes["step_bits"]
         entries = range(temporaries, temporaries + sizes["constants"])

@@ -36,7 +36,7 @@ from ..formats import PHASES, SAMPLES_PER_CYCLE
 from ..pins import Config
 from ..safety.watchdog import FINISHED, SETTING_UP
 from ..wire.digest import DIGEST_BITS, MULTIPLIER, mix
-from ..wire.registers import IDENTITY, MAGIC, SETTINGS, SETTINGS_WORDS, Alarm, Block, Route
+from ..wire.registers import IDENTITY, MAGIC, SETTINGS, STATUS, Alarm, Block, Route
 from .host.service import HostService
 from .measure.angle import AngleMeter
 from .measure.meter import Meter
@@ -49,7 +49,14 @@ from .protection.protection import Protection
 from .state.clock import SAMPLES_PER_BEAT, SampleClock
 from .state.history import History
 from .state.mailbox import Inbox, Mailbox
-from .state.memory_map import GUARDED_WORDS, LASTING, SPARE_COPY, VARIABLES, clear, rewrite_lasting
+from .state.memory_map import (
+    GUARDED_WORDS,
+    LASTING,
+    LASTING_WORDS,
+    VARIABLES,
+    clear,
+    rewrite_lasting,
+)
 from .state.pin_image import PinImage
 from .state.view import settings, status, words_of
 from .supervision import Supervision
@@ -61,9 +68,7 @@ MODE = data.StructLayout(
 )
 
 #: The `flags` port: the status pins that are only a few bits wide.
-FLAGS = data.StructLayout(
-    {"locked": 1, "armed": 1, "testing": 1, "source": 2, "targets": 3, "alarms": len(Alarm)}
-)
+FLAGS = data.StructLayout({"locked": 1, "armed": 1, "testing": 1, "source": 2, "targets": 3})
 
 
 class Relay(State):
@@ -85,6 +90,7 @@ class Relay(State):
         self._configured = Input("configured") != 0
         self._bitten, self._kick = Input("bitten") != 0, Output("kick", 8, wait=0)
         self._mode, self._flags = Output("mode", MODE.size), Output("flags", FLAGS.size)
+        self._alarms = Output("alarms", len(Alarm))
         self._measured_hz = Output("measured_hz", 24, REAL)
         self._asymmetry, self._error_bound = Output("asymmetry"), Output("error_bound")
         self._alignment_bound = Output("alignment_bound")
@@ -174,14 +180,23 @@ class Relay(State):
     def _set_up_registers(self) -> None:
         config, keeper = self._config, self._host and self._host.keeper
         with If(~self._bitten):
-            clear(SPARE_COPY, VARIABLES)
+            clear(LASTING_WORDS.start, LASTING_WORDS.stop)
         with Else():
             rewrite_lasting()
             if keeper:
                 keeper.rescue()
-        clear(0, SPARE_COPY)
-        identity = [MAGIC, config.clock_hz, 1 + config.links, config.network, SETTINGS_WORDS]
-        _fill(IDENTITY, identity)
+        clear(0, LASTING_WORDS.start)
+        clear(LASTING_WORDS.stop, VARIABLES)
+        identity = {
+            "magic": MAGIC,
+            "clock_hz": config.clock_hz,
+            "max_terminals": 1 + config.links,
+            "has_network": config.network,
+            "settings_words": SETTINGS.words,
+            "status_words": STATUS.words,
+            "features": config.built,
+        }
+        _fill(IDENTITY, IDENTITY.encode(identity))
         _fill(SETTINGS, SETTINGS.encode(config.settings))
         if keeper:
             with If(~self._bitten):
@@ -260,6 +275,7 @@ class Relay(State):
     def _drive_status_pins(self) -> None:
         [flags] = pack(FLAGS, **{name: getattr(status, name) for name, _ in FLAGS})
         self._flags.write(flags)
+        self._alarms.write(status.alarms)
         self._measured_hz.write(status.measured_hz)
         self._asymmetry.write(status.asymmetry_ticks)
         self._error_bound.write(status.error_bound_ticks)

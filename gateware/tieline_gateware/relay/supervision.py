@@ -16,7 +16,8 @@ from ..datapath import (
     routine,
     where,
 )
-from ..wire.registers import STATUS, Alarm
+from ..wire.frames import NEEDS_VERSION_2
+from ..wire.registers import DISARMING, STATUS, Alarm
 from .host.epoch import Epoch
 from .peers.carrier import LinkCarrier
 from .peers.link import Link, on_used_links
@@ -78,6 +79,7 @@ class Supervision(State):
         status.alarms |= where(LASTING.settings_lost, Alarm.SETTINGS_LOST, 0)
         if self._epoch:
             status.alarms |= where(self._epoch.failed, Alarm.AUTHENTICATION, 0)
+        status.off_for_older_peer = 0
         on_used_links(self._links, self._supervise_link)
         if self._spare:
             with If(self._spare.used):
@@ -103,7 +105,7 @@ class Supervision(State):
         """Give the reason for not being armed, and see that an alarm does once it is overdue."""
         self.unarmed_beats = minimum(self.unarmed_beats + 1, START_BEATS)
         overdue = self.unarmed_beats == START_BEATS
-        causes = let(status.alarms & ~(Alarm.CT_OPEN | Alarm.ROUTE_DOWN))
+        causes = let(status.alarms & DISARMING)
         with If(causes == 0):
             with If(any_of(link.supervisor.up & link.peer.unfit for link in self._links)):
                 causes.set(Alarm.PEER_UNFIT)
@@ -112,12 +114,14 @@ class Supervision(State):
         with If(overdue):
             status.alarms |= causes
         status.unarmed_reason = _REASON.encode("starting")
-        for alarm in reversed(Alarm):
+        for alarm in reversed(list(DISARMING)):
             with If(causes & alarm != 0):
                 status.unarmed_reason = _REASON.encode(alarm.name)
 
     def _supervise_link(self, link: Link) -> None:
         link.supervisor.beat()
         status.alarms |= link.supervisor.alarms
+        with If(link.supervisor.heard & ~link.supervisor.version_2.running):
+            status.off_for_older_peer = STATUS["off_for_older_peer"].encode(NEEDS_VERSION_2)
         for alarms in self._carriers[link.index].supervise():
             status.alarms |= alarms

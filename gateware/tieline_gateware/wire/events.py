@@ -30,6 +30,16 @@ EVENT_ENTRY = data.StructLayout(
 )
 ENTRY_WORDS = EVENT_ENTRY.size // 32
 
+#: What released hosts do not know of lies in a second ring, in step with the first.
+LATER_STATE = data.StructLayout(
+    {
+        "alarms": 16,  # from bit 16 of the register on
+        "element": 5,  # as its `Overflow` has it
+    }
+)
+ANNEX_WORDS = 2  # the second is free
+
 #: Once the ring has wrapped, its oldest entry only says what the next one changed.
 LOG_ENTRIES = 266
 LOG_ADDRESS = RECORD_ADDRESS - LOG_ENTRIES * ENTRY_WORDS
+ANNEX_ADDRESS = LOG_ADDRESS - LOG_ENTRIES * ANNEX_WORDS

@@ -7,7 +7,7 @@ words. Words and CRC go least significant byte first, and fields fill a word fro
 import enum
 import zlib
 
-from amaranth.hdl import signed
+from amaranth.hdl import ShapeLike, signed
 from amaranth.lib import data
 
 START = 0xA7
@@ -15,7 +15,12 @@ FRAME_WORDS = 9
 BODY_BYTES = 4 * FRAME_WORDS
 FRAME_BYTES = 1 + BODY_BYTES + 4
 
-SYNC_VERSION = 1
+#: Every terminal speaks version 1, and goes on to 2 with a peer that offers it.
+SYNC_VERSION, SYNC_VERSION_2 = 1, 2
+#: The offer: this in the void `leg` of a frame with no echo, where version 1 does not look.
+OFFER = 0x32454954  # "TIE2"
+#: What is off with a peer that does not take it up.
+NEEDS_VERSION_2 = ("slow_channel",)
 
 FAST_BIT_RATE = 1_000_000
 SLOW_BIT_RATE = 64_000
@@ -23,6 +28,7 @@ SLOW_BIT_RATE = 64_000
 #: Weights of the least significant bits of the coded fields.
 HOLD_TICKS = 2**16
 SLOPE_TICKS = 2
+PERIOD_TICKS = 8  # in version 2
 ASYMMETRY_TICKS = 512
 FINE_PU = 2**-12
 COARSE_PU = 2**-8
@@ -96,6 +102,31 @@ SYNC_FRAME = data.StructLayout(
         "sent_at": 32,  # t3: the start of this frame, put in by the transmitter
     }
 )
+
+
+def _with(layout: data.StructLayout, **replaced: dict[str, ShapeLike]) -> data.StructLayout:
+    """The same layout, with each named field's bits shared out among several."""
+    parts = (replaced.get(name, {name: field.shape}) for name, field in layout)
+    return data.StructLayout({name: shape for part in parts for name, shape in part.items()})
+
+
+#: Version 2 is as long, and takes its new fields from bits that say nothing or next to it.
+SYNC_FRAME_2 = _with(
+    SYNC_FRAME,
+    centre_at={"topic": 4, "centre_at": 20},  # in units of 16 ticks
+    period={"external": 3, "period": 21},  # in PERIOD_TICKS
+    note={"high_half": 1, "half": 16},  # unless it is the digest
+)
+
+
+class Topic(enum.IntEnum):
+    """The words of version 2's slow channel. Zero in any of them means that nothing is known."""
+
+    ASYMMETRY = 0  # the sender's outward delay less its inward, in ticks
+
+
+if len(Topic) > 2 ** SYNC_FRAME_2["topic"].width:
+    raise ValueError(f"the slow channel has no room for {len(Topic)} topics")
 
 
 def encode(body: int) -> bytes:

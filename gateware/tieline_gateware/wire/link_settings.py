@@ -1,6 +1,7 @@
 """The registers of the links' carriers, and of their key."""
 
 import enum
+import functools
 
 from .bits import MAX_SLOTS
 from .register import Block, Register, Secret
@@ -21,30 +22,21 @@ LINK_PREFIXES = ("", "second_")
 
 
 # fmt: off
-def _carrier(prefix: str, which: str) -> list[Register]:
+def carrier_settings(prefix: str, which: str) -> list[Register]:
+    setting = functools.partial(Register, restarts=True, needs=CARRIERS[1:])
     return [
-        Register(f"{prefix}carrier", f"Of the {which} link. Only a UART heeds its bit rate", "uart",
-                 choices=CARRIERS, restarts=True),
-        Register(f"{prefix}slots", "C37.94: its payload, in slots of 64 kbit/s", 1, (1, MAX_SLOTS),
-                 restarts=True),
-        Register(f"{prefix}clock_master", "C37.94: send on this crystal, for one end of a bare "
-                 "fibre", False, choices=(False, True), restarts=True),
-        Register(f"{prefix}clock_edge", "Synchronous: the edge in the middle of a bit", "rising",
-                 choices=("rising", "falling"), restarts=True),
+        setting(f"{prefix}carrier", f"Of the {which} link. Only a UART heeds its bit rate", "uart",
+                choices=CARRIERS),
+        setting(f"{prefix}slots", "C37.94: its payload, in slots of 64 kbit/s", 1, (1, MAX_SLOTS)),
+        setting(f"{prefix}clock_master", "C37.94: send on this crystal, for one end of a bare "
+                "fibre", False, choices=(False, True)),
+        setting(f"{prefix}clock_edge", "Synchronous: the edge in the middle of a bit", "rising",
+                choices=("rising", "falling")),
     ]
 
 
 LINK_KEY = Secret("link_key", "Seals every sync frame. It can be written, and never read", "",
-                  restarts=True)
-
-LINK_SETTINGS = Block(
-    182, 14,
-    *_carrier("", "first"),
-    *_carrier("second_", "second"),
-    Register("spare_route", "With two ends: the second link leads to the same peer", False,
-             choices=(False, True), restarts=True),
-    LINK_KEY,
-)
+                  restarts=True, needs=("authentication",))
 
 AUTHENTICATION = Block(
     249, 7,

@@ -18,6 +18,9 @@ SYNC_UDP_PORT = 8788
 #: Injection and streaming end when the host has sent nothing for this long, by the board's clock.
 HOST_TIMEOUT_S = 2.0
 
+#: In data[1] of STREAM, it asks for more than the first place of the status.
+WHOLE_STATUS = 1
+
 
 class Command(enum.IntEnum):
     """What a request asks for."""

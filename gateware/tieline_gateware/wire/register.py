@@ -3,11 +3,12 @@
 import enum
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from ipaddress import IPv4Address
 from typing import Any, TypeVar
 
 from ..errors import BadInput
+from .protocol import DATA_WORDS
 
 _Word = TypeVar("_Word")
 
@@ -17,7 +18,8 @@ class Register:
     """A word, and how its value reads in the user's units.
 
     A number is `scale` counts to the unit. One of `choices` is stored as its index, and a list of
-    `flags` as a bit for each.
+    `flags` as a bit for each. A released host fails on a choice that it does not know, so those
+    beyond the first `released` go in an `Overflow`.
     """
 
     name: str
@@ -30,12 +32,18 @@ class Register:
     ip_address: bool = False
     shared: bool = False  # must be the same at all ends
     restarts: bool = False  # a change restarts the terminal
+    needs: tuple[str, ...] = ()  # a build with none of these features keeps it at its default
+    released: int = 0
+
+    def __post_init__(self) -> None:
+        if len(self.flags) > 32:
+            raise ValueError(f"{self.name} has {len(self.flags)} flags, and room for 32")
 
     @property
     def word_limits(self) -> tuple[int, int] | None:
         """The lowest and highest word that the gateware accepts."""
         if self.choices:
-            return 0, len(self.choices) - 1
+            return 0, (self.released or len(self.choices)) - 1
         if self.flags:
             return 0, 2 ** len(self.flags) - 1
         if self.limits:
@@ -121,36 +129,79 @@ class Secret(Register):
         return "(hidden)" if word else ""
 
 
-class Block:
-    """Registers at consecutive addresses, with room for `size` of them.
+@dataclass(frozen=True)
+class Overflow(Register):
+    """Counts, from 1, the choices that were added to the register that it is `of`.
 
-    A block that has outgrown its place goes on `elsewhere`. Its words are then those of both
-    places, in order. A `Secret` is found by name, but left out wherever registers are listed.
+    That one then holds its first choice. Users see the two words as one value.
+    """
+
+    of: str = ""
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Words of a block that hold nothing."""
+
+    words: int
+
+
+class Block:
+    """Registers in order, from `address` on. After `size` words they go on in the `further` places.
+
+    Its words are those of all its places, as far as they are in use, in whole frames of the host
+    protocol. A `Secret` or an `Overflow` is found by name, but left out wherever registers are
+    listed. Raises `ValueError` if the registers do not fit.
     """
 
     def __init__(
-        self, address: int, size: int, *registers: Register, elsewhere: "Block | None" = None
+        self,
+        address: int,
+        size: int,
+        *entries: Register | Gap,
+        further: Sequence[tuple[int, int]] = (),
     ) -> None:
-        widths = [1 + r.WORDS if isinstance(r, Secret) else 1 for r in registers]
-        assert sum(widths) <= size
-        self.address = address
-        self.size = size
-        #: The address and the size of each place.
-        self.spans: list[tuple[int, int]] = [(address, size)]
-        self._registers = {register.name: register for register in registers}
-        self._indices = {register.name: sum(widths[:k]) for k, register in enumerate(registers)}
-        if elsewhere is not None:
-            self.spans += elsewhere.spans
-            self._registers |= elsewhere._registers
-            self._indices |= {name: size + index for name, index in elsewhere._indices.items()}
-        self._addresses = [start + k for start, words in self.spans for k in range(words)]
+        self.address, self.size = address, size
+        #: The address and the size of each place, used or not.
+        self.places = [(address, size), *further]
+        self.room = sum(words for _, words in self.places)
+        self._registers: dict[str, Register] = {}
+        self._indices: dict[str, int] = {}
+        self.overflows: dict[str, Register] = {}
+        used = 0
+        for entry in entries:
+            used += entry.words if isinstance(entry, Gap) else self._add(entry, used)
+        self.words = max(size, used + -used % DATA_WORDS)
+        everywhere = [start + k for start, words in self.places for k in range(words)]
+        self.addresses = everywhere[: self.words]
+        #: The same as `places`, as far as they are in use.
+        self.spans = [
+            (start, count)
+            for start, words in self.places
+            if (count := sum(start <= at < start + words for at in self.addresses))
+        ]
         self.secrets = [r for r in self._registers.values() if isinstance(r, Secret)]
 
+    def _add(self, register: Register, index: int) -> int:
+        """Returns how many words it takes."""
+        words = 1 + register.WORDS if isinstance(register, Secret) else 1
+        if register.name in self._registers:
+            raise ValueError(f"there are two registers named {register.name}")
+        if index + words > self.room:
+            raise ValueError(f"{register.name} does not fit: all {self.room} words are used")
+        if isinstance(register, Overflow):
+            first = self._registers[register.of]
+            added = len(first.choices) - first.released
+            register = replace(register, limits=(0, added), shared=first.shared)
+            self.overflows[first.name] = register
+        self._registers[register.name], self._indices[register.name] = register, index
+        return words
+
     def __iter__(self) -> Iterator[Register]:
-        return (r for r in self._registers.values() if not isinstance(r, Secret))
+        return (r for r in self._registers.values() if not isinstance(r, Secret | Overflow))
 
     def __len__(self) -> int:
-        return len(self._registers) - len(self.secrets)
+        return sum(1 for _ in self)
 
     def __getitem__(self, name: str) -> Register:
         return self._registers[name]
@@ -164,7 +215,7 @@ class Block:
         return next(r for r in self._registers.values() if self._indices[r.name] == index)
 
     def address_of(self, name: str) -> int:
-        return self._addresses[self._indices[name]]
+        return self.addresses[self._indices[name]]
 
     def hidden(self, name: str) -> slice:
         """Where among the block's words a secret itself lies."""
@@ -186,12 +237,19 @@ class Block:
         """All the words, with defaults for the registers that `values` leaves out."""
         if unknown := [name for name in values if name not in self._registers]:
             raise BadInput(f"unknown key {unknown[0]!r}; known are {', '.join(self._registers)}")
-        words = [0] * len(self._addresses)
+        words = [0] * self.words
         for name, register in self._registers.items():
             words[self._indices[name]] = register.encode(values.get(name, register.default))
         for secret in self.secrets:
             words[self.hidden(secret.name)] = secret.hidden_words(values.get(secret.name, ""))
+        for name, overflow in self.overflows.items():
+            if (beyond := words[self._indices[name]] + 1 - self[name].released) > 0:
+                words[self._indices[name]], words[self._indices[overflow.name]] = 0, beyond
         return words
 
     def decode(self, words: list[int]) -> dict[str, Any]:
-        return {register.name: register.decode(word) for register, word in self.located(words)}
+        found = {register.name: word for register, word in self.located(words)}
+        for name, overflow in self.overflows.items():
+            if (beyond := found.pop(overflow.name, 0)) and not found[name]:
+                found[name] = self[name].released - 1 + beyond
+        return {name: self[name].decode(word) for name, word in found.items()}

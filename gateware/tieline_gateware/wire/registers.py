@@ -1,7 +1,7 @@
 """The one definition of the registers. Gateware, host library and the docs' tables come from it.
 
-A register is a signed 32-bit word of the datapath's RAM. Its address is its block's, plus its
-place in the block, so new registers go at the end of a block.
+A register is a signed 32-bit word of the datapath's RAM. Its address follows from its place in its
+block. So a new setting, status value, alarm or element is one entry at the end of its table.
 """
 
 import enum
@@ -10,11 +10,11 @@ from typing import Any
 from amaranth.lib import data
 
 from ..formats import MICROSECOND, MILLISECOND, SAMPLES_PER_CYCLE
-from .added_choice import BlockWithAddedChoices, WithAddedChoice
 from .curves import CURVES
-from .frames import FAST_BIT_RATE, SLOW_BIT_RATE
-from .link_settings import LINK_SETTINGS
-from .register import Block, Register
+from .features import FEATURES
+from .frames import FAST_BIT_RATE, NEEDS_VERSION_2, SLOW_BIT_RATE
+from .link_settings import LINK_KEY, carrier_settings
+from .register import Block, Gap, Overflow, Register
 
 MAGIC = 0x4C454954  # "TIEL"
 Q16 = 2**16
@@ -43,6 +43,22 @@ class Alarm(enum.IntFlag):
 
 #: With any of these the relay itself has failed.
 UNHEALTHY = Alarm.ADC_FAULT | Alarm.SETTINGS_LOST
+#: These can be the reason for not being armed. The others only advise.
+DISARMING = (
+    UNHEALTHY
+    | Alarm.CHANNEL_DOWN
+    | Alarm.LOOPBACK
+    | Alarm.WRONG_PEER
+    | Alarm.SETTINGS_MISMATCH
+    | Alarm.ASYMMETRY
+    | Alarm.CT_POLARITY
+    | Alarm.PHASES_ROLLED
+    | Alarm.PHASE_ORDER
+    | Alarm.PEER_UNFIT
+    | Alarm.NOT_LOCKED
+    | Alarm.SELF_TEST
+    | Alarm.AUTHENTICATION
+)
 
 
 class Element(enum.IntEnum):
@@ -56,6 +72,9 @@ class Element(enum.IntEnum):
     BACKUP_PHASE = 5
     BACKUP_GROUND = 6
     BACKUP_INSTANT = 7
+
+
+ELEMENT_BITS = max(Element).bit_length()
 
 
 class Storing(enum.IntEnum):
@@ -106,9 +125,11 @@ IDENTITY = Block(
     Register("max_terminals", "How many terminals this build can serve"),
     Register("has_network", "Whether this build has Ethernet", choices=_NO_YES),
     Register("settings_words", "How many words of settings it has. 0 stands for the first 28"),
+    Register("status_words", "How many words of status it has. 0 stands for the first 56"),
+    Register("features", "What it was built with", flags=tuple(FEATURES)),
 )
 
-SETTINGS = BlockWithAddedChoices(
+SETTINGS = Block(
     7, 28,
     Register("terminal_id", "This terminal's number", 1, (1, 3), restarts=True),
     Register("terminals", "Ends of the line", 2, (2, 3), shared=True, restarts=True),
@@ -137,37 +158,37 @@ SETTINGS = BlockWithAddedChoices(
              MILLISECOND),
     Register("trip_pulse_ms", "The shortest time that a trip pin is high", 100.0, (10, 5000),
              MILLISECOND),
-    WithAddedChoice("ct_open_action", "What an open CT does to its phase. `restrain` is stored "
-                    "as `block`, with a 1 at address 169", "block",
-                    choices=("block", "trip", "restrain"), shared=True, flag="ct_open_restrains"),
+    Register("ct_open_action", "What an open CT does to its phase", "block",
+             choices=("block", "trip", "restrain"), shared=True, released=2),
     Register("ip_address", "The board's own; its MAC address follows from it", "192.168.87.1",
              ip_address=True),
     Register("peer_ip_address", "The only source of sync frames on the network", "192.168.87.2",
              ip_address=True),
     Register("ct_phase_error_deg", "By how much the ends' CTs may differ in phase", 0.0, (0, 10),
              Q16, shared=True),
-    # The first release's host writes zeros to the seven words that are left here.
-    elsewhere=Block(
-        168, 14,
-        Register("shunt_allowance_pu", "Steady current, beyond charging_pu, that may leave the "
-                 "line unmeasured", 0.2, (0, 2), Q16, shared=True),
-        Register("ct_open_restrains", "See ct_open_action", False, choices=_NO_YES, shared=True),
-        Register("ct_scale", "This end's CT primary over the line's base", 1.0, (0.2, 5), Q16),
-        Register("trip_poles", "The faulted poles, all three, or a single one if it is alone",
-                 "faulted", choices=("faulted", "three", "single")),
-        Register("backup", "When the overcurrent elements may trip", "off",
-                 choices=("off", "unarmed", "always")),
-        Register("backup_pickup_pu", "Pickup of the phase overcurrent element", 2.0, (0.05, 100),
-                 Q16),
-        Register("backup_ground_pickup_pu", "Pickup of the ground overcurrent element, in 3·I0",
-                 0.5, (0.05, 100), Q16),
-        Register("backup_curve", "The inverse-time curve of both", "iec-normal",
-                 choices=tuple(CURVES)),
-        Register("backup_tms", "Their time multiplier", 0.1, (0.01, 15), Q16),
-        Register("backup_instant_pu", "Phase current that trips at once. 0 for none", 0.0,
-                 (0, 100), Q16),
-        elsewhere=LINK_SETTINGS,
-    ),
+    Gap(7),  # a released host writes zeros here
+    Register("shunt_allowance_pu", "Steady current, beyond charging_pu, that may leave the line "
+             "unmeasured", 0.2, (0, 2), Q16, shared=True),
+    Overflow("ct_open_restrains", "1 for `restrain`", of="ct_open_action"),
+    Register("ct_scale", "This end's CT primary over the line's base", 1.0, (0.2, 5), Q16),
+    Register("trip_poles", "The faulted poles, all three, or a single one if it is alone",
+             "faulted", choices=("faulted", "three", "single")),
+    Register("backup", "When the overcurrent elements may trip", "off",
+             choices=("off", "unarmed", "always")),
+    Register("backup_pickup_pu", "Pickup of the phase overcurrent element", 2.0, (0.05, 100), Q16),
+    Register("backup_ground_pickup_pu", "Pickup of the ground overcurrent element, in 3·I0", 0.5,
+             (0.05, 100), Q16),
+    Register("backup_curve", "The inverse-time curve of both", "iec-normal", choices=tuple(CURVES)),
+    Register("backup_tms", "Their time multiplier", 0.1, (0.01, 15), Q16),
+    Register("backup_instant_pu", "Phase current that trips at once. 0 for none", 0.0, (0, 100),
+             Q16),
+    Gap(4),  # and here
+    *carrier_settings("", "first"),
+    *carrier_settings("second_", "second"),
+    Register("spare_route", "With two ends: the second link leads to the same peer", False,
+             choices=_NO_YES, restarts=True, needs=("spare_route",)),
+    LINK_KEY,
+    further=[(168, 28), (256, 56)],
 )
 
 
@@ -217,9 +238,15 @@ STATUS = Block(
     Register("alignment_bound_us", "Bound on the sync error, unseen asymmetry included",
              scale=MICROSECOND),
     Register("unarmed_reason", "Why a fault would not trip",
-             choices=("starting", "none", *_names(Alarm))),
+             choices=("starting", "none", *_names(Alarm)), released=18),
     Register("picked_up", "Phases in which some element is timing or operating", flags=_ABC),
-    Register("element", "What made the last trip", choices=_names(Element)),
+    Register("element", "What made the last trip", choices=_names(Element), released=8),
+    Gap(1),
+    Overflow("later_unarmed_reason", "Reasons from 18 on, less 17", of="unarmed_reason"),
+    Overflow("later_element", "Elements from 8 on, less 7", of="element"),
+    Register("off_for_older_peer", "What is off because a peer speaks only sync frames 1",
+             flags=NEEDS_VERSION_2),
+    further=[(568, 112)],
 )
 
 #: The data of an INJECT request.
@@ -243,13 +270,17 @@ MEMORY = Block(
     Register("event_next", "The entry to be written next"),
     Register("has_flash", "Whether a flash answered at power-up", choices=_NO_YES),
     Register("storing", "How the last `store` has gone", choices=_names(Storing)),
-    Register("record_element", "What made the trip in the fault record", choices=_names(Element)),
+    Register("record_element", "What made the trip in the fault record", choices=_names(Element),
+             released=8),
+    Overflow("later_record_element", "Elements from 8 on, less 7", of="record_element"),
+    further=[(329, 14)],
 )
 # fmt: on
 
-#: Where STAGE puts its words: those of SETTINGS, from both of its places.
+#: Where STAGE puts its words: as many as the places of SETTINGS have.
 STAGING_ADDRESS = 98
-SETTINGS_WORDS = sum(size for _, size in SETTINGS.spans)
+STAGING_PLACES = [(STAGING_ADDRESS, 56), (512, 56)]
+SETTINGS_WORDS = SETTINGS.words
 
 #: The fault recorder is a ring of rows, one a sample.
 RECORD_ADDRESS = 8192

@@ -1,14 +1,15 @@
-"""The settings as the flash keeps them: a header, the settings' words, and a checksum.
+"""The settings as the flash keeps them: two pages, of which the first has a checksum.
+
+    page 1   a header, the first PAGE_SETTINGS words, and at its end the checksums of page 2 and
+             of itself
+    page 2   the later settings' words, if the header counts any
 
 Words go to the flash highest byte first. There are two copies, each in a block of its own.
 """
 
-from collections.abc import Sequence
-from typing import Any
-
 from amaranth.lib import data
 
-from .digest import MULTIPLIER
+from .digest import polynomial
 
 #: Beyond the largest bitstream of any board, and within the smallest flash.
 STORE_ADDRESS = 0x300000
@@ -22,17 +23,12 @@ TALLY_ADDRESS, TALLY_BYTES = STORE_ADDRESS + 2 * BLOCK_BYTES, 2 * BLOCK_BYTES
 FIRST_EPOCH = 2
 
 STORED_VERSION = 1
-#: `words` counts those that held settings in the release that stored them. A later release gives
-#: its newer settings the values that it was built with.
+#: `words` counts those that held settings in the release that stored them. A later release
+#: gives its newer settings the values that it was built with.
 STORED_HEADER = data.StructLayout({"words": 8, "version": 8, "magic": 16})
 STORED_MAGIC = 0x5453  # "TS"
 #: One page of the flash, header and checksum included.
 STORED_WORDS = 64
+PAGE_SETTINGS = 56
 
-
-def checksum(words: Sequence[Any], multiplier: Any = MULTIPLIER) -> Any:
-    """Any change of one word changes it. Serves Python's integers and the datapath's."""
-    value = words[0] * multiplier
-    for word in words[1:]:
-        value = (value + word) * multiplier
-    return value
+checksum = polynomial

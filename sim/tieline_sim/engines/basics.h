@@ -57,6 +57,6 @@ struct Signal {
 // An entry of a log: a byte and when it started, or a word of pins and when it changed.
 struct Stamped {
     double t_s;
-    uint32_t value;
-    uint32_t starts_frame = 0;
+    uint64_t value;
+    uint64_t starts_frame = 0;
 };

@@ -5,7 +5,7 @@ from typing import Any
 from amaranth.lib import data
 
 from tieline_gateware.pins import OutputPin
-from tieline_gateware.wire.registers import Alarm
+from tieline_gateware.wire.registers import ELEMENT_BITS, Alarm
 
 FLAGS = data.StructLayout(
     {
@@ -17,7 +17,7 @@ FLAGS = data.StructLayout(
         "source": 2,
         "alarms": len(Alarm),
         "healthy": 1,
-        "element": 3,
+        "element": ELEMENT_BITS,
     }
 )
 _FIELDS = {name: (field.offset, 2**field.width - 1) for name, field in FLAGS}

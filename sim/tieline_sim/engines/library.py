@@ -21,7 +21,7 @@ __all__ = ["SAMPLE", "STAMPED", "World", "compile_terminal", "flag"]
 FLASH_BYTES = 16384
 
 #: The entries of the harness's logs.
-STAMPED = np.dtype([("t_s", "f8"), ("value", "u4"), ("starts_frame", "u4")])
+STAMPED = np.dtype([("t_s", "f8"), ("value", "i8"), ("starts_frame", "i8")])
 SAMPLE = np.dtype(
     [
         ("t_s", "f8"),

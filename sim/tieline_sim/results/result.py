@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tieline_gateware.formats import PHASES
 from tieline_gateware.pins import OutputPin
 from tieline_gateware.wire.frames import FRAME_BYTES, decode
-from tieline_gateware.wire.registers import Alarm, Element, Source
+from tieline_gateware.wire.registers import DISARMING, Alarm, Element, Source
 
 from ..engines.library import flag
 from ..plant.circuit import Circuit
@@ -24,10 +24,8 @@ from .watch import Watch
 #: Goes up when a key of `result.json` or a column of `trace.csv` changes its meaning.
 FORMAT_VERSION = 1
 
-_LEAVE_ARMED = int(Alarm.CT_OPEN | Alarm.ROUTE_DOWN)
-
 FRAME = np.dtype([("t_s", "f8"), ("bytes", "u1", FRAME_BYTES)])
-PIN_CHANGE = np.dtype([("t_s", "f8"), ("terminal", "u1"), ("flags", "u4")])
+PIN_CHANGE = np.dtype([("t_s", "f8"), ("terminal", "u1"), ("flags", "i8")])
 
 
 def row_type(terminals: int) -> np.dtype[np.void]:
@@ -194,7 +192,7 @@ class Result:
         if not during["flags"][0]:
             return "no_power"
         standing = flag(during["flags"][during["t_s"] < to_s], "alarms").tolist()
-        alarms = [bits & ~_LEAVE_ARMED for bits in standing]
+        alarms = [bits & int(DISARMING) for bits in standing]
         return next((str(Alarm(bits & -bits).name).lower() for bits in alarms if bits), "unknown")
 
     def worst_sync_us(self, from_s: float, to_s: float = math.inf) -> float:

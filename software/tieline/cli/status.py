@@ -40,6 +40,8 @@ def status_table(reading: Status) -> Table:
         who = "this end" if reading.injecting else "another end"
         add("Test", f"trip pins blocked by {who}", "yellow")
     add("Alarms", ", ".join(reading.alarms) or "none", "red" if reading.alarms else "")
+    if off := reading.get("off_for_older_peer"):
+        add("Older peer", f"so these are off: {', '.join(off)}".replace("_", " "), "yellow")
     add("Targets", ", ".join(reading.targets) or "none", "red" if reading.targets else "")
     add("Recorder", reading.recorder)
     add("Current", _magnitudes(reading, "i{}_squared"))

@@ -4,11 +4,18 @@ import contextlib
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 from tieline_gateware.errors import BadInput, Unavailable
 from tieline_gateware.wire.link_settings import AUTHENTICATION, LINK_KEY
-from tieline_gateware.wire.protocol import DATA_WORDS, HOST_TIMEOUT_S, Clear, Command, Refusal
+from tieline_gateware.wire.protocol import (
+    DATA_WORDS,
+    HOST_TIMEOUT_S,
+    WHOLE_STATUS,
+    Clear,
+    Command,
+    Refusal,
+)
 from tieline_gateware.wire.register import Keying
 from tieline_gateware.wire.registers import (
     IDENTITY,
@@ -16,7 +23,6 @@ from tieline_gateware.wire.registers import (
     MAGIC,
     MEMORY,
     SETTINGS,
-    SETTINGS_WORDS,
     STATUS,
     Block,
 )
@@ -25,12 +31,11 @@ from .connection import PATIENCE_S, Connection, Refused
 from .interrupts import uninterrupted
 from .ports import POLL_S, UdpPort, open_port
 from .settings import compare_settings
-from .values import Identity, Reading, Status
+from .values import Identity, Status
 
 _KEEP_ALIVE_S = HOST_TIMEOUT_S / 4
 _STORE_TIMEOUT_S = 10.0
 _KEYING, _KEY = SETTINGS.index_of(LINK_KEY.name), SETTINGS.hidden(LINK_KEY.name)
-_ReadingT = TypeVar("_ReadingT", bound=Reading)
 
 
 @dataclass(frozen=True)
@@ -63,8 +68,9 @@ class Board:
         try:
             if self.connection.read(IDENTITY.address_of("magic"), 1) != [MAGIC]:
                 raise Unavailable(f"{port} answers, but not as a Tieline board; is it looped back?")
-            self.identity = self._read(Identity)
-            self._settings_size = min(self.identity.settings_words, SETTINGS_WORDS) or SETTINGS.size
+            self.identity = Identity(self._decode(IDENTITY), self.time_s)
+            self._settings_size = min(self.identity.settings_words, SETTINGS.words) or SETTINGS.size
+            self._status_size = min(self.identity.status_words, STATUS.words) or STATUS.size
         except BaseException:
             self.close()
             raise
@@ -93,7 +99,8 @@ class Board:
         return self.read_block(AUTHENTICATION) if self.has_key else {}
 
     def status(self) -> Status:
-        return self._read(Status)
+        """A board of an earlier release lacks the newer registers."""
+        return Status(self._decode(STATUS, self._words(STATUS, self._status_size)), self.time_s)
 
     def wait_until(self, done: Callable[[Status], object], timeout_s: float) -> Status:
         """The first status that is `done`, or the last one if the time runs out."""
@@ -115,7 +122,7 @@ class Board:
             )
         try:
             while True:  # again after a restart, which ends the board's stream
-                self.connection.request(Command.STREAM, data=[every_cycles])
+                self.connection.request(Command.STREAM, data=[every_cycles, WHOLE_STATUS])
                 yield from self._streamed(longest_gap_s=every_cycles / 20 + 0.2)
         finally:
             with contextlib.suppress(Unavailable):
@@ -230,12 +237,9 @@ class Board:
         """Give up the fault record, so that the next trip is recorded."""
         self.connection.request(Command.CLEAR, data=[Clear.RECORDER])
 
-    def _read(self, kind: type[_ReadingT]) -> _ReadingT:
-        return kind(self._decode(kind.block), self.time_s)
-
     def _decode(self, block: Block, words: list[int] | None = None) -> dict[str, Any]:
         try:
-            return block.decode(words or self.connection.read(block.address, block.size))
+            return block.decode(words or self._words(block, block.words))
         except IndexError:
             raise Unavailable(
                 f"{self.port} has registers that this program does not know; "
@@ -243,9 +247,12 @@ class Board:
             ) from None
 
     def _settings_words(self) -> list[int]:
+        return self._words(SETTINGS, self._settings_size)
+
+    def _words(self, block: Block, wanted: int) -> list[int]:
         words: list[int] = []
-        for address, size in SETTINGS.spans:
-            if count := min(size, self._settings_size - len(words)):
+        for address, size in block.spans:
+            if count := min(size, wanted - len(words)):
                 words += self.connection.read(address, count)
         return words
 
@@ -260,9 +267,9 @@ class Board:
                     continue
                 if reply.address == STATUS.address:
                     words, streamed_at_s = [], self.time_s
-                if reply.address == STATUS.address + len(words):
+                if reply.address == STATUS.addresses[len(words)]:
                     words += reply.data
-                    if len(words) >= len(STATUS):
+                    if len(words) >= self._status_size:
                         yield Status(self._decode(STATUS, words), streamed_at_s)
                         words = []
             if time.monotonic() - heard_at > 2 * _KEEP_ALIVE_S + PATIENCE_S[0]:

@@ -1,13 +1,22 @@
 """A board's event log, as named events in the host's time."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from tieline_gateware.errors import Unavailable
 from tieline_gateware.formats import PHASES, TICK_HZ
-from tieline_gateware.wire.events import ENTRY_WORDS, EVENT_STATE, LOG_ADDRESS, LOG_ENTRIES
+from tieline_gateware.wire.events import (
+    ANNEX_ADDRESS,
+    ANNEX_WORDS,
+    ENTRY_WORDS,
+    EVENT_STATE,
+    LATER_STATE,
+    LOG_ADDRESS,
+    LOG_ENTRIES,
+)
 from tieline_gateware.wire.registers import MEMORY, Q16, STATUS, Element
 
 from .board import Board
@@ -40,19 +49,29 @@ def read_events(board: Board) -> EventLog:
         before = board.read_block(MEMORY)
         held = min(before["event_count"], LOG_ENTRIES)
         words = board.connection.read(LOG_ADDRESS, held * ENTRY_WORDS)
+        has_annex = board.identity.status_words != 0
+        annex = board.connection.read(ANNEX_ADDRESS, held * ANNEX_WORDS) if has_annex else []
         after, now = board.read_block(MEMORY), datetime.now(UTC)
         if 0 <= after["event_count"] - before["event_count"] < LOG_ENTRIES // 2:
-            return decode_log(words, before, after, now)
+            return decode_log(words, before, after, now, annex)
     raise Unavailable(f"the event log of {board.port} changes faster than it can be read")
 
 
 def decode_log(
-    words: list[int], before: dict[str, Any], after: dict[str, Any], now: datetime
+    words: list[int],
+    before: dict[str, Any],
+    after: dict[str, Any],
+    now: datetime,
+    annex: Sequence[int] = (),
 ) -> EventLog:
-    """The ring's words, with the `MEMORY` block as it was before and after they were read."""
-    entries = [words[k : k + ENTRY_WORDS] for k in range(0, len(words), ENTRY_WORDS)]
+    """The rings' words, with the `MEMORY` block as it was before and after they were read."""
+    later = itertools.chain(annex[::ANNEX_WORDS], itertools.repeat(0))
+    entries = [
+        (_state(words[k], next(later)), *words[k + 1 : k + ENTRY_WORDS])
+        for k in range(0, len(words), ENTRY_WORDS)
+    ]
     entries = entries[before["event_next"] :] + entries[: before["event_next"]]
-    state, lost = 0, max(0, after["event_count"] - LOG_ENTRIES)
+    state, lost = _state(0, 0), max(0, after["event_count"] - LOG_ENTRIES)
     if lost:  # some may have been overwritten meanwhile, and the next has nothing before it
         first = lost - (before["event_count"] - len(entries))
         state, entries, lost = entries[first][0], entries[first + 1 :], lost + 1
@@ -64,10 +83,18 @@ def decode_log(
             f"i{phase}_pu": round((square / Q16) ** 0.5, 3)
             for phase, square in zip(PHASES, squares, strict=True)
         }
-        changes = _changes(unpack(EVENT_STATE, state), unpack(EVENT_STATE, newer), currents)
+        changes = _changes(state, newer, currents)
         events += [Event(name, age_s, now - timedelta(seconds=age_s), d) for name, d in changes]
         state = newer
     return EventLog(events, lost)
+
+
+def _state(word: int, later_word: int) -> dict[str, int]:
+    state, later = unpack(EVENT_STATE, word), unpack(LATER_STATE, later_word)
+    state["alarms"] |= later["alarms"] << EVENT_STATE["alarms"].width
+    if later["element"]:
+        state["element"] = STATUS["element"].released - 1 + later["element"]
+    return state
 
 
 def _ticks(at: int, half_wraps: int) -> int:

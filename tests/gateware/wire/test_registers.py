@@ -4,10 +4,13 @@ from hypothesis import strategies as st
 
 from tieline_gateware.errors import BadInput
 from tieline_gateware.pins import Config
-from tieline_gateware.relay.state.memory_map import SPARE_COPY
+from tieline_gateware.relay.state.memory_map import LASTING, SPARE_COPY, VARIABLES
 from tieline_gateware.wire import registers
 from tieline_gateware.wire.digest import settings_digest
-from tieline_gateware.wire.registers import INJECTION, SETTINGS
+from tieline_gateware.wire.link_settings import AUTHENTICATION
+from tieline_gateware.wire.register import Block, Gap, Overflow, Register
+from tieline_gateware.wire.registers import INJECTION, SETTINGS, STATUS
+from tieline_gateware.wire.stored import STORED_WORDS
 
 WRITABLE = [register for register in (*SETTINGS, *INJECTION) if register.word_limits]
 
@@ -39,13 +42,34 @@ def test_a_bad_value_is_refused_by_name(values):
 
 
 def test_the_blocks_do_not_overlap():
-    end = 0
-    for block in (registers.IDENTITY, SETTINGS, registers.STATUS, INJECTION):
-        assert end <= block.address
-        assert len(block) <= sum(size for _, size in block.spans)
-        end = block.address + block.size
-    assert end <= registers.STAGING_ADDRESS <= SETTINGS.spans[1][0] - registers.SETTINGS_WORDS
-    assert sum(SETTINGS.spans[-1]) <= SPARE_COPY
+    blocks = registers.IDENTITY, SETTINGS, STATUS, INJECTION, registers.MEMORY, AUTHENTICATION
+    places = [place for block in blocks for place in block.places] + registers.STAGING_PLACES
+    places += [(LASTING.address, LASTING.words), (SPARE_COPY, 2 * STORED_WORDS)]
+    words = [start + k for start, size in places for k in range(size)]
+    assert len(set(words)) == len(words) and max(words) < VARIABLES
+    assert sum(size for _, size in registers.STAGING_PLACES) == SETTINGS.room
+
+
+def test_a_block_goes_on_in_its_further_places_and_uses_no_more_than_it_needs():
+    entries = [Register("first", ""), Gap(7), Register("second", "")]
+    block = Block(10, 7, *entries, further=[(100, 14), (200, 7)])
+    assert (block.address_of("second"), block.spans) == (101, [(10, 7), (100, 7)])
+    assert block.decode(block.encode({"second": 5})) == {"first": 0, "second": 5}
+
+
+def test_running_out_of_room_is_an_error_that_names_the_entry():
+    with pytest.raises(ValueError, match="eighth does not fit: all 7 words"):
+        Block(0, 7, Gap(7), Register("eighth", ""))
+    with pytest.raises(ValueError, match="alarms has 33 flags"):
+        Register("alarms", "", flags=tuple(map(str, range(33))))
+
+
+@pytest.mark.parametrize(("choice", "words"), [("b", [1, 0]), ("c", [0, 1]), ("d", [0, 2])])
+def test_a_later_choice_stays_out_of_the_word_that_a_released_host_reads(choice, words):
+    register = Register("which", "", "a", choices=tuple("abcd"), released=2)
+    block = Block(0, 7, register, Overflow("later", "", of="which"))
+    assert block.encode({"which": choice})[:2] == words
+    assert block.decode([*words, 0]) == {"which": choice}
 
 
 @pytest.mark.parametrize("values", [{"terminals": 3}, {"link_route": "network"}])

@@ -2,7 +2,15 @@
 
 from ...datapath import Expr, If, Parts, Plain, State, leave_if, let, pack, routine, where
 from ...formats import PHASES, SAMPLES_PER_CYCLE
-from ...wire.events import ENTRY_WORDS, EVENT_STATE, LOG_ADDRESS, LOG_ENTRIES
+from ...wire.events import (
+    ANNEX_ADDRESS,
+    ANNEX_WORDS,
+    ENTRY_WORDS,
+    EVENT_STATE,
+    LATER_STATE,
+    LOG_ADDRESS,
+    LOG_ENTRIES,
+)
 from ..state.clock import SampleClock
 from ..state.memory_map import LASTING
 from ..state.view import link_status, memory, status
@@ -29,19 +37,23 @@ class EventLog:
         memory.half_wraps += (memory.half_wraps + (now >> 31)) & 1
 
         fields: dict[str, Expr] = {
-            name: getattr(status, name)
-            for name in ("alarms", "picked_up", "tripping", "element", "locked", "armed")
+            name: getattr(status, name) for name in ("picked_up", "tripping", "locked", "armed")
         }
+        fields["alarms"] = status.alarms & _mask("alarms")
+        fields["element"], later_element = status.words("element")
+        later_alarms = status.alarms >> EVENT_STATE["alarms"].width & _mask("alarms")
+        [later] = map(let, pack(LATER_STATE, alarms=later_alarms, element=later_element))
         counts = {name: getattr(LASTING, name) for name in ("starts", "commits", "stores")}
         counts["route_switches"] = link_status[0].route_switches + link_status[1].route_switches
         fields |= {name: count & _mask(name) for name, count in counts.items()}
         [state] = map(let, pack(EVENT_STATE, **fields))
-        leave_if(state == LASTING.logged)
+        leave_if((state == LASTING.logged) & (later == LASTING.later_logged))
 
         protection = sum(_mask(n) << EVENT_STATE[n].offset for n in ("picked_up", "tripping"))
         risen = state & (-1 - LASTING.logged) & protection
         at = let(now - where(risen != 0, (self._clock.period / SAMPLES_PER_CYCLE).converted(0), 0))
-        LASTING.logged = state
+        LASTING.logged, LASTING.later_logged = state, later
+        Plain.pointed_at(memory.event_next * ANNEX_WORDS + ANNEX_ADDRESS).value = later
         entry = _Entry.pointed_at(memory.event_next * ENTRY_WORDS + LOG_ADDRESS)
         currents = [getattr(status, f"i{phase}_squared").bits for phase in PHASES]
         for word, value in zip(

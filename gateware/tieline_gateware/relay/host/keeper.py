@@ -5,13 +5,12 @@ from collections.abc import Sequence
 
 from ...datapath import (
     Condition,
-    Elif,
-    Else,
     Expr,
     Flag,
     If,
     Plain,
     State,
+    StateMachine,
     Variable,
     Word,
     any_of,
@@ -28,9 +27,10 @@ from ...pins import Config
 from ...wire.digest import MULTIPLIER
 from ...wire.link_settings import LINK_KEY
 from ...wire.register import Keying
-from ...wire.registers import SETTINGS, SETTINGS_WORDS, STAGING_ADDRESS, Storing
+from ...wire.registers import SETTINGS, STAGING_ADDRESS, STAGING_PLACES, Storing
 from ...wire.stored import (
     COPIES,
+    PAGE_SETTINGS,
     STORED_HEADER,
     STORED_MAGIC,
     STORED_VERSION,
@@ -40,9 +40,10 @@ from ...wire.stored import (
 from ..state.memory_map import LASTING, SPARE_COPY
 from ..state.view import key_words, keying, memory, words_at, words_of
 from . import flash
-from .limits import FIRST_OF_LINKS, first_out_of_range
+from .limits import first_out_of_range
 
-_KNOWN_WORDS = SETTINGS.hidden(LINK_KEY.name).stop
+_COPY_WORDS, _WORDS_A_BEAT = 2 * STORED_WORDS, 2
+_KNOWN_WORDS = max(PAGE_SETTINGS, *(SETTINGS.index_of(r.name) + 1 for r in SETTINGS))
 _BLANK = -1
 
 
@@ -50,10 +51,10 @@ class _Step(enum.IntEnum):
     """Of storing one copy. Each takes a beat or more, so protection goes on."""
 
     IDLE = 0
-    ERASE = 1
-    ERASING = 2
+    TO_ERASE = 1
+    TO_WRITE = 2
     WRITING = 3
-    WRITTEN = 4
+    TO_VERIFY = 4
     VERIFYING = 5
 
 
@@ -66,15 +67,18 @@ class Keeper(State):
 
     spare_is_stale = Flag()
     needs_restart = Flag()
-    step = Word()
+    step = StateMachine(_Step)
     copy_at = Word()  # the address of the copy being stored
     place = Word()
     copies_left = Word()
 
     def __init__(self, config: Config) -> None:
         self._config, self.flash = config, flash.Flash()
-        self.staged = words_at(STAGING_ADDRESS, SETTINGS_WORDS)
-        self._header, *self._payload, self._checksum = words_at(SPARE_COPY, STORED_WORDS)
+        self.staged = [word for place in STAGING_PLACES for word in words_at(*place)]
+        del self.staged[SETTINGS.words :]
+        self._pages = [words_at(SPARE_COPY + k * STORED_WORDS, STORED_WORDS) for k in range(2)]
+        self._header, *first, self._later_sum, self._checksum = self._pages[0]
+        self._payload = first[:PAGE_SETTINGS] + self._pages[1]
 
     @property
     def secret_spans(self) -> list[range]:
@@ -88,8 +92,12 @@ class Keeper(State):
         ]
 
     @property
+    def _stored_words(self) -> Expr:
+        return self._header & 2 ** STORED_HEADER["words"].width - 1
+
+    @property
     def is_storing(self) -> Condition:
-        return self.step != _Step.IDLE
+        return ~self.step.is_in(_Step.IDLE)
 
     @routine
     def apply(self) -> Expr:
@@ -106,11 +114,6 @@ class Keeper(State):
             self.spare_is_stale = True
         return culprit
 
-    @routine
-    def first_left_out(self) -> Expr:
-        """The index of a staged setting that asks for something not built, or −1."""
-        return first_out_of_range(self._config, SETTINGS, self.staged, left_out=True)
-
     def _apply_key(self) -> None:
         new, old = self.staged, words_of(SETTINGS)
         with If(keying(new) != Keying.HELD):
@@ -120,7 +123,7 @@ class Keeper(State):
 
     def rescue(self) -> None:
         """After a bite. One flipped bit has spoiled the settings or their spare copy, not both."""
-        with If(~self._spare_is_sound()):
+        with If(self._spare_is_sound() == 0):
             self._renew_spare()
 
     @routine
@@ -137,19 +140,18 @@ class Keeper(State):
 
     def restore(self) -> None:
         """Lay the spare copy over the built-in settings."""
-        words = let(self._header & 2 ** STORED_HEADER["words"].width - 1)
+        words = let(self._stored_words)
         triples = list(zip(self.staged, words_of(SETTINGS), self._payload, strict=False))
         for register, (staged, built_in, spare) in SETTINGS.located(triples):
-            index = min(SETTINGS.index_of(register.name), FIRST_OF_LINKS)  # those came all at once
-            staged.set(spare if index < SETTINGS.size else where(words > index, spare, built_in))
-        keyed = where(words >= _KNOWN_WORDS, keying(self._payload), Keying.NONE) != Keying.NONE
+            words_needed = SETTINGS.index_of(register.name) + 1
+            is_first = words_needed <= SETTINGS.size
+            staged.set(spare if is_first else where(words < words_needed, built_in, spare))
+        keyed = where(words >= PAGE_SETTINGS, keying(self._payload), Keying.NONE) != Keying.NONE
         keying(self.staged).set(where(keyed, Keying.NEW, Keying.NONE))
         if self._config.authentication:
             _copy_key(self._payload, self.staged)
         # So a build without authentication does not fall back from a stored key to plain frames.
-        with If(self.first_left_out() >= 0):
-            LASTING.lost_bits = -1
-        with Else(), If(self.apply() >= 0):
+        with If(self.apply() >= 0):
             LASTING.lost_bits = -1
         self._renew_spare()
 
@@ -162,7 +164,7 @@ class Keeper(State):
     def begin_store(self) -> None:
         leave_if(self.is_storing)
         memory.storing = Storing.BUSY
-        self.step = _Step.ERASE
+        self.step.go(_Step.TO_ERASE)
         self.copy_at = where(LASTING.first_copy_counts, COPIES[1], COPIES[0])
         self.copies_left = len(COPIES)
 
@@ -172,66 +174,89 @@ class Keeper(State):
         chip = self.flash
         with If(self.spare_is_stale):
             self._renew_spare()
-        with Elif(self.step == _Step.WRITING):
-            chip.exchange(Plain.pointed_at(self.place + SPARE_COPY).value)
-            self._next_word()
-        with Elif(self.step == _Step.VERIFYING):
-            with If(chip.exchange(0) != Plain.pointed_at(self.place + SPARE_COPY).value):
+            leave()
+        with self.step.cases() as case:
+            with case(_Step.WRITING):
+                for _ in range(_WORDS_A_BEAT):
+                    chip.exchange(self._next_word())
+                leave_if(self.place & STORED_WORDS - 1 != 0)
                 chip.end()
-                self.step, memory.storing = _Step.IDLE, Storing.FAILED
-                leave()
-            self._next_word()
-            with If(self.step > _Step.VERIFYING):
-                self._next_copy()
-        with Else(), If(~chip.is_busy()):
-            with If(self.step == _Step.ERASE):
+                self.step.go(_Step.TO_WRITE)
+                with If(self.place == _COPY_WORDS):
+                    self.step.go(_Step.TO_VERIFY)
+            with case(_Step.VERIFYING):
+                for _ in range(_WORDS_A_BEAT):
+                    with If(let(chip.exchange(0)) != self._next_word()):
+                        self._finish(Storing.FAILED)
+                        leave()
+                with If(self.place == _COPY_WORDS):
+                    self._next_copy()
+            with case(_Step.TO_ERASE, _Step.TO_WRITE, _Step.TO_VERIFY), If(~chip.is_busy()):
+                self._begin_step()
+
+    @routine
+    def _next_word(self) -> Expr:
+        self.place += 1
+        return Plain.pointed_at(self.place + (SPARE_COPY - 1)).value
+
+    def _begin_step(self) -> None:
+        chip = self.flash
+        with self.step.cases() as case:
+            with case(_Step.TO_ERASE):
                 with If(self.copy_at == COPIES[0]):
                     LASTING.first_copy_counts = False
                 chip.begin_change(flash.ERASE_BLOCK, self.copy_at)
                 chip.end()
-            with Elif(self.step == _Step.ERASING):
-                chip.begin_change(flash.PROGRAM, self.copy_at)
-            with Else():
+                self.place = 0
+                self.step.go(_Step.TO_WRITE)
+            with case(_Step.TO_WRITE):
+                chip.begin_change(flash.PROGRAM, self.copy_at + 4 * self.place)
+                self.step.go(_Step.WRITING)
+            with case(_Step.TO_VERIFY):
                 chip.begin(flash.READ, self.copy_at)
-            self.place = 0
-            self.step += 1
-
-    @routine
-    def _next_word(self) -> None:
-        self.place += 1
-        with If(self.place == STORED_WORDS):
-            self.flash.end()
-            self.step += 1
+                self.place = 0
+                self.step.go(_Step.VERIFYING)
 
     def _next_copy(self) -> None:
+        self.flash.end()
         with If(self.copy_at == COPIES[0]):
             LASTING.first_copy_counts = True
         self.copy_at = sum(COPIES) - self.copy_at
         self.copies_left -= 1
-        self.step = _Step.ERASE
+        self.step.go(_Step.TO_ERASE)
         with If(self.copies_left == 0):
-            self.step, memory.storing = _Step.IDLE, Storing.DONE
+            self._finish(Storing.DONE)
             LASTING.stores += 1
+
+    def _finish(self, outcome: Storing) -> None:
+        self.flash.end()
+        self.step.go(_Step.IDLE)
+        memory.storing = outcome
 
     @routine
     def _read_copy(self, address: Expr) -> Expr:
         """Into the spare copy. Returns whether it is sound."""
         self.flash.begin(flash.READ, address)
-        place = let(SPARE_COPY)
-        with repeat(8), repeat(STORED_WORDS // 8):
-            Plain.pointed_at(place).value = self.flash.exchange(0)
-            place.set(place + 1)
+        self._read_page(let(SPARE_COPY))
+        with If(self._stored_words > PAGE_SETTINGS):
+            self._read_page(let(SPARE_COPY + STORED_WORDS))
         self.flash.end()
         return self._spare_is_sound()
 
-    def _spare_is_sound(self) -> Condition:
-        [known] = pack(STORED_HEADER, magic=STORED_MAGIC, version=STORED_VERSION)
-        is_known = self._header & -(2 ** STORED_HEADER["words"].width) == known
-        return (self._sum() == self._checksum) & is_known
+    @routine
+    def _read_page(self, address: Expr) -> None:
+        place = let(address)
+        with repeat(8), repeat(STORED_WORDS // 8):
+            Plain.pointed_at(place).value = self.flash.exchange(0)
+            place.set(place + 1)
 
     @routine
-    def _sum(self) -> Expr:
-        return checksum([self._header, *self._payload], Number(MULTIPLIER))
+    def _spare_is_sound(self) -> Expr:
+        [known] = pack(STORED_HEADER, magic=STORED_MAGIC, version=STORED_VERSION)
+        is_known = self._header & -(2 ** STORED_HEADER["words"].width) == known
+        first_is_sound = _sum(let(SPARE_COPY)) == self._checksum
+        second_is_sound = _sum(let(SPARE_COPY + STORED_WORDS)) == self._later_sum
+        return is_known & first_is_sound & ((self._stored_words <= PAGE_SETTINGS) | second_is_sound)
 
     @routine
     def _renew_spare(self) -> None:
@@ -242,8 +267,16 @@ class Keeper(State):
         ):
             spare.set(word)
         _copy_key(words_of(SETTINGS), self._payload)
-        self._checksum.set(self._sum())
+        self._later_sum.set(_sum(let(SPARE_COPY + STORED_WORDS)))
+        self._checksum.set(_sum(let(SPARE_COPY)))
         self.spare_is_stale = False
+
+
+@routine
+def _sum(address: Expr) -> Expr:
+    """Of a page, but for its last word."""
+    page = Plain.pointed_at(address)
+    return checksum([page.word(k) for k in range(STORED_WORDS - 1)], Number(MULTIPLIER))
 
 
 def _copy_key(source: Sequence[Variable], copy: Sequence[Variable]) -> None:

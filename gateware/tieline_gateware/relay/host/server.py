@@ -1,11 +1,12 @@
 """The board's side of the host protocol."""
 
+import itertools
+
 from ...datapath import (
     Condition,
     Elif,
     Else,
     Expr,
-    Flag,
     If,
     Packed,
     Parts,
@@ -31,12 +32,13 @@ from ...wire.protocol import (
     HOST_FRAME,
     HOST_TIMEOUT_S,
     HOST_VERSION,
+    WHOLE_STATUS,
     Clear,
     Command,
     Refusal,
 )
 from ...wire.register import Keying
-from ...wire.registers import INJECTION, SETTINGS, SETTINGS_WORDS, STAGING_ADDRESS, STATUS
+from ...wire.registers import INJECTION, SETTINGS, STAGING_PLACES, STATUS
 from ..peers.link import mirrored
 from ..state.clock import BEATS_PER_CYCLE
 from ..state.mailbox import Inbox, Mailbox
@@ -50,7 +52,10 @@ TIMEOUT = round(HOST_TIMEOUT_S * TICK_HZ)
 #: Beats that a reply needs to leave, before a restart.
 RESTART_BEATS = 2
 
-_ADDRESS_STEP = DATA_WORDS << HOST_FRAME["address"].offset
+#: A commit takes the staged settings up to the first of these that lies beyond the last STAGE.
+_EXTENTS = SETTINGS.size, *range(2 * SETTINGS.size, SETTINGS.words + 1, DATA_WORDS)
+_ADDRESS_OFFSET = HOST_FRAME["address"].offset
+_ADDRESS_STEP = DATA_WORDS << _ADDRESS_OFFSET
 _TAG_AND_ADDRESS = -1 << HOST_FRAME["tag"].offset
 #: One STAGE request holds the whole key. Its `Keying` is this word of that request.
 _KEY_INDEX = SETTINGS.index_of(LINK_KEY.name)
@@ -88,8 +93,7 @@ class Requests(State):
     refusal = Word()
     culprit = Word()
     restart_beats = Word()
-    left_out = Word()  # found while staging, since a commit has no time to look
-    staged_more = Flag()  # than the first place of the settings, which is all that some hosts know
+    last_staged = Word()  # its address. A host of an earlier release stages fewer settings
 
     def __init__(self, config: Config, keeper: Keeper, inbox: Inbox, now: Expr) -> None:
         self._config, self._keeper, self._now = config, keeper, now
@@ -130,34 +134,31 @@ class Requests(State):
     def _stage(self) -> None:
         address = let(self.request.address)
         self.refusal = Refusal.ADDRESS
-        leave_if(~any_of(address == start for start in range(0, SETTINGS_WORDS, DATA_WORDS)))
+        leave_if(~any_of(address == start for start in range(0, SETTINGS.words, DATA_WORDS)))
         if not self._config.authentication:
             with If(self.has_key_words & (self.request.data[_KEYING] == Keying.NEW)):
                 self.refusal, self.culprit = Refusal.RANGE, _KEY_INDEX
                 leave()
-        self.staged_more = address >= SETTINGS.size
-        staged = Plain.pointed_at(address + STAGING_ADDRESS)
+        self.last_staged = address
+        (first, words), (second, _) = STAGING_PLACES
+        staged = Plain.pointed_at(address + where(address < words, first, second - words))
         for index, word in enumerate(self.request.data):
             staged.word(index).set(word)
-        self.left_out = self._keeper.first_left_out()
         self.refusal = 0
 
     def _commit(self) -> None:
         keeper, staged = self._keeper, self._keeper.staged
         self.refusal = Refusal.BUSY
         leave_if(keeper.is_storing)
-        pairs = list(zip(staged, words_of(SETTINGS), strict=True))
-        changes = SETTINGS.located(pairs, secrets=True)
-        self.refusal = Refusal.CHECKSUM
-        rest = where(self.staged_more, total(staged[SETTINGS.size :]), 0)
-        leave_if(total(staged[: SETTINGS.size]) + rest != self.request.data[0])
-        with If(self.staged_more):
-            self._refuse_if_out_of_range(self.left_out)
-        with Else():
-            for register, (new, old) in changes:
-                is_later = SETTINGS.index_of(register.name) >= SETTINGS.size
-                if is_later and not self._config.leaves_out(register):
+        checksum = let(total(staged[: SETTINGS.size]))
+        for start, stop in itertools.pairwise(_EXTENTS):
+            with If(self.last_staged >= start):
+                checksum.set(checksum + total(staged[start:stop]))
+            with Else():
+                for new, old in zip(staged[start:stop], words_of(SETTINGS)[start:], strict=False):
                     new.set(old)
+        self.refusal = Refusal.CHECKSUM
+        leave_if(checksum != self.request.data[0])
         if self._config.authentication:  # which counts its epochs in the flash
             self.refusal = Refusal.NO_FLASH
             leave_if((keying(staged) == Keying.NEW) & ~memory.has_flash)
@@ -215,6 +216,7 @@ class Server(State):
     stream_header = Word()
     stream_beats = Word()  # between status blocks. 0 if there is no stream
     stream_wait = Word()
+    stream_replies = Word()
 
     def __init__(
         self, mailbox: Mailbox, inbox: Inbox, requests: Requests, may_write: Condition, now: Expr
@@ -233,7 +235,7 @@ class Server(State):
         with If((self.stream_beats != 0) & (self.stream_wait == 0) & (self.replies_due == 0)):
             self.stream_wait = self.stream_beats
             self.header = self.stream_header
-            self.replies_due = STATUS.size // DATA_WORDS
+            self.replies_due = self.stream_replies
 
     @routine
     def serve(self) -> None:
@@ -245,6 +247,9 @@ class Server(State):
             address = _without_secrets(spans, self._requests.blanked, address)
         self._reply(self.header, address)
         self.header += _ADDRESS_STEP
+        (first, words), (second, _) = STATUS.places
+        with If(self.header == self.stream_header + (words << _ADDRESS_OFFSET)):
+            self.header += second - first - words << _ADDRESS_OFFSET
         self.replies_due -= 1
 
     def _answer(self) -> None:
@@ -267,8 +272,10 @@ class Server(State):
             self.replies_due = clamp(request.data[0], 0, 2**RAM_ADDRESS_BITS // DATA_WORDS) + 1
         with Elif(command == Command.STREAM):
             [address] = pack(HOST_FRAME, address=STATUS.address)
-            self.stream_header = header & (1 << HOST_FRAME["address"].offset) - 1 | address
+            self.stream_header = header & (1 << _ADDRESS_OFFSET) - 1 | address
             self.stream_beats = clamp(request.data[0], 0, 2**16) * BEATS_PER_CYCLE
+            every, first = (words // DATA_WORDS for words in (STATUS.words, STATUS.size))
+            self.stream_replies = where(request.data[1] == WHOLE_STATUS, every, first)
             self.replies_due = self.stream_wait = 0
         with Elif(self._may_write):
             requests.carry_out(command)

@@ -19,11 +19,21 @@ from ...datapath import (
     let,
     maximum,
     minimum,
+    repeat,
     routine,
     where,
 )
 from ...formats import MICROSECOND, MILLISECOND, SAMPLE_NUMBER_BITS, SAMPLES_PER_CYCLE
-from ...wire.frames import ASYMMETRY_TICKS, PROPOSAL_SAMPLE, SLOPE_TICKS, SYNC_FRAME, Rank
+from ...wire.frames import (
+    ASYMMETRY_TICKS,
+    PROPOSAL_SAMPLE,
+    SLOPE_TICKS,
+    SYNC_FRAME,
+    SYNC_FRAME_2,
+    SYNC_VERSION_2,
+    Rank,
+    Topic,
+)
 from ..state.clock import SampleClock, in_range
 from ..state.history import HISTORY_CYCLES, History, OwnEntry
 from ..state.mailbox import Inbox, Mailbox
@@ -32,6 +42,7 @@ from ..state.view import injection, link_status, settings, status
 from .alignment import Alignment
 from .loop_filter import EARLY_CYCLES, LoopFilter
 from .proposals import Proposals
+from .slow_channel import SlowChannel
 from .stamps import Stamps
 from .supervisor import Supervisor
 
@@ -59,7 +70,7 @@ class Link(State):
     """One link, from this terminal's side."""
 
     heading = Parts(Plain, 3)  # the first words of the peer's last frame: see `peer`
-    peer_asymmetry = Word()
+    external = Word()  # phases in which the peer finds an external fault
     news_cycles = Word()  # until the peer's answer to this end's last change of asymmetry is in
     transfer_trip = Word()  # phases that the last two frames both asked for
     centre_at = Word()  # of the peer's last window, in this terminal's time
@@ -88,11 +99,16 @@ class Link(State):
         self.loop = LoopFilter(clock)
         self.stamps = Stamps(self.loop, self.status)
         self.alignment = Alignment(self.stamps, self.status, digest)
+        self.slow = SlowChannel()
         self.proposals = Proposals(PROPOSAL_RINGS[1 + index])
 
     @property
     def peer(self) -> Packed:
         return Packed(SYNC_FRAME, [word.value for word in self.heading])
+
+    @property
+    def peer_asymmetry(self) -> Expr:
+        return self.slow.heard[Topic.ASYMMETRY]
 
     @property
     def lead(self) -> Expr:
@@ -162,7 +178,7 @@ class Link(State):
 
     def take(self, inbox: Inbox) -> None:
         self.note_heading(inbox)
-        self.note_times(inbox, self.stamps.leg)
+        self.note_times(inbox, self.stamps.leg, self.supervisor.lost_none)
         self.note_window(inbox, self.supervisor.gap)
 
     @routine
@@ -170,6 +186,8 @@ class Link(State):
         frame = Packed(SYNC_FRAME, words := inbox.all_words())
         with If((frame.rank == Rank.FRESH) & (self.peer.rank != Rank.FRESH)):
             self.stamps.started = self.joined = False  # the peer has reset, and its time with it
+            self.slow.forget()
+        self.external = where(_is_version_2(frame), Packed(SYNC_FRAME_2, words).external, 0)
         with If(frame.unfit):
             status.armed = False  # before these phasors are evaluated
         self.transfer_trip = frame.trip & self.peer.trip
@@ -177,15 +195,22 @@ class Link(State):
             kept.value = word
 
     @routine
-    def note_times(self, inbox: Inbox, leg: Expr) -> None:
-        frame = Packed(SYNC_FRAME, inbox.all_words())
-        with If(~frame.note_is_digest):
-            self.peer_asymmetry = frame.note * ASYMMETRY_TICKS
+    def note_times(self, inbox: Inbox, leg: Expr, lost_none: Expr) -> None:
+        frame = Packed(SYNC_FRAME, words := inbox.all_words())
+        with repeat(1):
+            with If(_is_version_2(frame)):
+                self.slow.hear(Packed(SYNC_FRAME_2, words), lost_none != 0)
+            with Elif(~frame.note_is_digest):
+                self.slow.heard[Topic.ASYMMETRY].set(frame.note * ASYMMETRY_TICKS)
         self.stamps.take(frame.sent_at, leg, frame.leg, frame.hold)
 
     @routine
     def note_window(self, inbox: Inbox, gap: Expr) -> None:
         frame = Packed(SYNC_FRAME, words := inbox.all_words())
+        with If(_is_version_2(frame)):  # from here on, it reads as version 1
+            for name in ("topic", "external"):
+                field = SYNC_FRAME_2[name]
+                words[field.offset // 32].set(words[field.offset // 32] & -(2**field.width))
         age = let((self._clock.count - frame.sample).wrapped(SAMPLE_NUMBER_BITS))
         count = let(self._clock.count - age)
         self._take_proposal(frame, count)
@@ -245,6 +270,11 @@ class Link(State):
             self.lookahead = minimum(self.lookahead + 1, MAX_LOOKAHEAD)
         with Elif(slack > SAMPLES_PER_CYCLE * 5 // 4):
             self.lookahead -= 1
+
+
+def _is_version_2(frame: Packed) -> Condition:
+    condition: Condition = frame.version == SYNC_VERSION_2
+    return condition
 
 
 def on_used_links(links: Sequence[Link], action: Callable[[Link], None]) -> None:

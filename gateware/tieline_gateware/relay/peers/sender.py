@@ -3,9 +3,20 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...datapath import Condition, Expr, Flag, If, State, leave_if, let, pack, routine, where
+from ...datapath import Condition, Else, Expr, If, Value, leave_if, let, pack, routine, where
+from ...datapath.expressions import Number
 from ...formats import SAMPLE_NUMBER_BITS
-from ...wire.frames import ASYMMETRY_TICKS, SLOPE_TICKS, SYNC_FRAME, SYNC_VERSION
+from ...wire.frames import (
+    ASYMMETRY_TICKS,
+    NO_ECHO,
+    OFFER,
+    SLOPE_TICKS,
+    SYNC_FRAME,
+    SYNC_FRAME_2,
+    SYNC_VERSION,
+    SYNC_VERSION_2,
+    Topic,
+)
 from ..measure.meter import Meter
 from ..state.clock import SAMPLES_PER_BEAT, SampleClock
 from ..state.phasor_word import is_distorted, pack_phasor, unpack_phasor
@@ -13,7 +24,10 @@ from ..state.view import injection, settings
 from .carrier import LinkCarrier
 from .link import Link, mirrored
 from .proposals import Proposal
+from .slow_channel import Rota
 from .spare import SPARE, SpareRoute
+
+_TOPICS = 2 ** SYNC_FRAME_2["topic"].width
 
 
 @dataclass(frozen=True)
@@ -25,20 +39,19 @@ class Outgoing:
     proposal: Proposal
     digest: Expr
     flags: dict[str, Expr]
+    external: Value = 0  # the phases in which it finds an external fault
 
 
-class Sender(State):
+class Sender:
     """Sends a frame whenever the sample number's beat is a multiple of the link's gap.
 
     All ends therefore send the same windows, whatever their delays.
     """
 
-    digest_next = Flag()
-
     def __init__(
         self, link: Link, outgoing: Outgoing, carrier: LinkCarrier, spare: SpareRoute | None
     ) -> None:
-        self._spare = spare
+        self._spare, self._rota = spare, Rota()
         self._link, self._outgoing, self._carrier = link, outgoing, carrier
 
     def set_gap(self) -> None:
@@ -59,32 +72,48 @@ class Sender(State):
         leave_if(~clock.awake | ~self.is_due(clock.count) | ~link.mailbox.is_idle)
         if authentication := self._carrier.authentication:
             leave_if(authentication.waiting)
-        self.digest_next = ~self.digest_next
         a, b, c = (_as_far_end(phase.packed) for phase in outgoing.meter.phases)
-        asymmetry = self._said(lambda k: k.status.asymmetry_ticks) / ASYMMETRY_TICKS
+        rota, sample = self._rota, let(clock.count & 2**SAMPLE_NUMBER_BITS - 1)
+        hold, leg = link.stamps.echo(clock.sampled_at), let(link.stamps.echoed_leg)
+        version, period = let(SYNC_VERSION), let(proposal.period)
+        centre_at = let(outgoing.meter.centre_at)
+        note = let(self._said(lambda k: k.status.asymmetry_ticks))
+        link.slow.say(Topic.ASYMMETRY, note, urgent=True)
+        with If(link.supervisor.version_2.running):
+            version.set(SYNC_VERSION_2)
+            note.set(rota.next_note(link.slow, self._said(lambda k: Number(k.slow.said.address))))
+            centre_at.set((centre_at + _TOPICS // 2 & -_TOPICS) + rota.topic)
+            period.set(period + outgoing.external)
+        with Else():
+            rota.frame = rota.frame == 0
+            note.set(note / ASYMMETRY_TICKS)
+            # Every start and outage has frames with no echo. In case all are lost, make one more.
+            with If((hold == NO_ECHO) | (sample < link.supervisor.gap)):
+                hold.set(NO_ECHO)
+                leg.set(OFFER)
         words = pack(
             SYNC_FRAME,
-            version=SYNC_VERSION,
+            version=version,
             sender=settings.terminal_id,
             receiver=link.supervisor.peer_id,
-            sample=clock.count & 2**SAMPLE_NUMBER_BITS - 1,
-            hold=link.stamps.echo(clock.sampled_at),
+            sample=sample,
+            hold=hold,
             lookahead=self._said(lambda k: k.lookahead),
-            centre_at=outgoing.meter.centre_at & 2 ** SYNC_FRAME["centre_at"].width - 1,
+            centre_at=centre_at & 2 ** SYNC_FRAME["centre_at"].width - 1,
             valid=clock.full,
             rank=clock.rank,
             aligned=self._said(lambda k: k.aligned),
             verified=self._said(lambda k: k.alignment.proven),
-            period=proposal.period,
+            period=period,
             basis=proposal.basis,
             collapsed=outgoing.meter.collapsed,
             slope=proposal.slope / SLOPE_TICKS,
-            note_is_digest=self.digest_next,
-            note=where(self.digest_next, outgoing.digest, asymmetry),
+            note_is_digest=rota.frame == 0,
+            note=where(rota.frame == 0, outgoing.digest, note),
             a=a,
             b=b,
             c=c,
-            leg=link.stamps.echoed_leg,
+            leg=leg,
             **outgoing.flags,
         )
         link.mailbox.send(words)

@@ -81,7 +81,8 @@ class SpareRoute(State):
             self.echo_beats[route.index].value = SILENCE_BEATS
             if route.index == SPARE:
                 self._measure_spare(frame)
-        self._take(inbox, let(route.index), let(route.stamps.leg), route.supervisor.gap)
+        watch = route.supervisor
+        self._take(inbox, let(route.index), let(route.stamps.leg), watch.lost_none, watch.gap)
 
     def _measure_spare(self, frame: Packed) -> None:
         """Against the clocks, which the main route's asymmetry has aligned."""
@@ -93,7 +94,7 @@ class SpareRoute(State):
             spare.status.asymmetry_ticks += (asymmetry - spare.status.asymmetry_ticks) / MEAN_FRAMES
 
     @routine
-    def _take(self, inbox: Inbox, route: Expr, leg: Expr, gap: Expr) -> None:
+    def _take(self, inbox: Inbox, route: Expr, leg: Expr, lost_none: Expr, gap: Expr) -> None:
         link, frame = self.link, Packed(SYNC_FRAME, inbox.all_words())
         later_by = let(frame.sent_at - self.newest_at)
         is_new = let(
@@ -102,7 +103,7 @@ class SpareRoute(State):
         with If(is_new != 0):
             link.note_heading(inbox)
         with If(route == self.timing):
-            link.note_times(inbox, leg)
+            link.note_times(inbox, leg, lost_none)
         leave_if(is_new == 0)
         self.leading, self.newest_at = route, frame.sent_at
         with If(gap == SAMPLES_PER_BEAT):

@@ -8,6 +8,7 @@ from ...datapath import (
     Flag,
     If,
     State,
+    Variable,
     Word,
     leave,
     leave_if,
@@ -81,7 +82,7 @@ class Stamps(State):
         """On the loop filter's error, at three standard deviations."""
         return self.noise * root_bound(self._loop.gain) * 1.35 + RESOLUTION
 
-    def echo(self, now: Expr) -> Expr:
+    def echo(self, now: Expr) -> Variable:
         """The `hold` for a frame that is about to leave."""
         held = minimum((now - self.heard_at) / HOLD_TICKS + 1, NO_ECHO - 1)
         hold = let(where(self.echo_due, held, NO_ECHO))

@@ -3,6 +3,7 @@
 from ...datapath import (
     FRACTION,
     Condition,
+    DropoutTimer,
     Else,
     Expr,
     Flag,
@@ -19,7 +20,7 @@ from ...datapath import (
     where,
 )
 from ...formats import MILLISECOND, SAMPLE_NUMBER_BITS
-from ...wire.frames import SYNC_VERSION
+from ...wire.frames import NO_ECHO, OFFER, SYNC_VERSION, SYNC_VERSION_2
 from ...wire.registers import Alarm
 from ..state.clock import BEATS_PER_CYCLE, SAMPLES_PER_BEAT
 from ..state.mailbox import CORRUPT_COUNT_BITS, Mailbox
@@ -61,6 +62,7 @@ class Supervisor(State):
     stranger_beats = Word()
     same_settings = Flag()
     other_settings = Flag()
+    version_2 = DropoutTimer(cycles=32)  # since the peer spoke or offered it: over a round trip
 
     def __init__(self, mailbox: Mailbox, link_status: View, digest: Expr) -> None:
         self.may_have_spare = False
@@ -69,6 +71,11 @@ class Supervisor(State):
     @property
     def good(self) -> Condition:
         return self.up & self.same_settings
+
+    @property
+    def lost_none(self) -> Condition:
+        """Whether the last frame came straight after the one before."""
+        return self.run > 1
 
     @property
     def is_slow(self) -> Condition:
@@ -95,7 +102,8 @@ class Supervisor(State):
         """Leave the routine unless this is a new frame from the peer."""
         status, sender = self._status, let(frame.sender)
         leave_if(sender == 0)
-        with If(frame.version != SYNC_VERSION):
+        version = let(frame.version)
+        with If((version != SYNC_VERSION_2) & (version != SYNC_VERSION)):
             status.frames_mismatched += 1
             self._refuse(Alarm.SETTINGS_MISMATCH)
         with If(~mirrored & ((sender != self.peer_id) | (frame.receiver != settings.terminal_id))):
@@ -115,6 +123,8 @@ class Supervisor(State):
             leave()
         self.last_sent_at = frame.sent_at
         self._count(let(frame.sample), joined)
+        with If((version == SYNC_VERSION_2) | ((frame.leg == OFFER) & (frame.hold == NO_ECHO))):
+            self.version_2.start()
 
         with If(frame.note_is_digest):
             self.same_settings = frame.note == self._digest
@@ -148,6 +158,7 @@ class Supervisor(State):
             self.silent_beats += 1
         with Else():
             self.run = self.up = self.heard = False
+        self.version_2.advance(samples=SAMPLES_PER_BEAT)
         self.down_beats = where(self.up, 0, minimum(self.down_beats + 1, _LONG_AGO))
         with If(self.stranger_beats != 0):
             self.stranger_beats -= 1

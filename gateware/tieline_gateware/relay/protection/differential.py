@@ -166,7 +166,7 @@ class Differential(State):
         phase.operations = 0
         with If((phase.open_samples != 0) & ~settings.chose("ct_open_action", "trip")):
             self.unbalance_blocked = True
-            leave_if(~settings.ct_open_restrains)
+            leave_if(~settings.chose("ct_open_action", "restrain"))
             phase.restraint = maximum(phase.restraint, MAX_LOAD_PU**2)
         leave_if((phase.operate <= phase.restraint) | ~status.armed)
         self.unbalance_blocked = True

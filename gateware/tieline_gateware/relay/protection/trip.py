@@ -15,7 +15,7 @@ from ...datapath import (
     routine,
     where,
 )
-from ...wire.registers import Recording
+from ...wire.registers import ELEMENT_BITS, Recording
 from ..state.clock import BEATS_PER_CYCLE, SampleClock
 from ..state.view import memory, settings, status
 
@@ -49,7 +49,7 @@ class Trip(State):
     def __init__(self, clock: SampleClock) -> None:
         self._clock = clock
         self._poles = Array(_Pole, 3)
-        self._pins, self._element = Output("trip", 3), Output("element", 3)
+        self._pins, self._element = Output("trip", 3), Output("element", ELEMENT_BITS)
 
     def start(self) -> None:
         for index, pole in enumerate(self._poles):

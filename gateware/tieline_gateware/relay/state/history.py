@@ -4,7 +4,8 @@ from ...datapath import Expr, Flag, Parts, Plain, Ring, State, Word
 from .clock import BEATS_PER_CYCLE, SAMPLES_PER_BEAT
 from .memory_map import GUARDED_WORDS, PHASOR_RINGS
 
-HISTORY_CYCLES = 16
+#: This end's windows wait for the peers', and those only for each other.
+HISTORY_CYCLES, PEER_CYCLES = 16, 8
 
 
 class Entry(State):
@@ -33,13 +34,13 @@ class History(State):
     currents_due = Flag()
 
     def __init__(self, links: int) -> None:
-        size = HISTORY_CYCLES * BEATS_PER_CYCLE
-        self.own = Ring(OwnEntry, PHASOR_RINGS, size, SAMPLES_PER_BEAT, packed=True)
+        own, size = HISTORY_CYCLES * BEATS_PER_CYCLE, PEER_CYCLES * BEATS_PER_CYCLE
+        self.own = Ring(OwnEntry, PHASOR_RINGS, own, SAMPLES_PER_BEAT, packed=True)
         self.peers: list[Ring[PeerEntry]] = []
         for _ in range(links):
             address = self.peers[-1].end if self.peers else self.own.end
             self.peers.append(Ring(PeerEntry, address, size, SAMPLES_PER_BEAT, packed=True))
-        assert self.peers[-1].end <= GUARDED_WORDS
+        assert self.peers[-1].end <= GUARDED_WORDS, "the rings have outgrown PHASOR_RINGS"
 
     def announce(self, count: Expr) -> None:
         self.matched = count

@@ -1,18 +1,20 @@
 """What lies where in the datapath's RAM, between the registers and the event log."""
 
 from ...datapath import Condition, Expr, Flag, Plain, State, Word, let, repeat, routine, where
-from ...wire.events import LOG_ADDRESS
-from ...wire.registers import MEMORY
+from ...wire.events import ANNEX_ADDRESS
+from ...wire.registers import MEMORY, STATUS
+from ...wire.stored import STORED_WORDS
 
-#: Below here are the registers, which survive a restart but not a bite of the watchdog.
-SPARE_COPY = 256
-#: From the spare copy of the settings up to here, all survives even that.
-VARIABLES = 384
-#: One ring of frequency proposals for each terminal, this one's first.
-PROPOSAL_RINGS = (1216, 1280, 1344)
-#: The rings of phasors lie from here to the event log, and all up to there has parity.
-PHASOR_RINGS = 1408
-GUARDED_WORDS = LOG_ADDRESS
+#: Below here are the registers, which survive a restart.
+VARIABLES = sum(STATUS.places[-1])
+#: Among them are these words, which survive a bite of the watchdog too.
+LASTING_WORDS = range(320, 512)
+SPARE_COPY = LASTING_WORDS.stop - 2 * STORED_WORDS
+#: All up to the event log has parity. The rings of phasors end there.
+GUARDED_WORDS = ANNEX_ADDRESS
+PHASOR_RINGS = GUARDED_WORDS - 3584
+#: One ring of frequency proposals for each terminal, this one's first. The variables end there.
+PROPOSAL_RINGS = range(PHASOR_RINGS - 3 * 64, PHASOR_RINGS, 64)
 
 _RUN = 16
 _BLOCK = 8 * _RUN
@@ -23,6 +25,7 @@ class Lasting(State):
     lost_bits = Word()  # all set or all clear, so that one flipped bit cannot change its meaning
     first_copy_counts = Flag()  # of the two in the flash
     logged = Word()  # the state in the event log's last entry
+    later_logged = Word()
     starts = Word()
     commits = Word()
     stores = Word()
@@ -35,7 +38,8 @@ class Lasting(State):
         self.lost_bits = where(self.lost_bits & (self.lost_bits - 1) != 0, -1, 0)
 
 
-LASTING = Lasting.at(MEMORY.address + MEMORY.size)
+LASTING = Lasting.at(sum(MEMORY.places[-1]))
+assert LASTING.address + LASTING.words <= SPARE_COPY
 
 
 def clear(first: int, end: int) -> None:
@@ -60,9 +64,9 @@ def _clear_block(start: Expr) -> None:
 
 def rewrite_lasting() -> None:
     """Give all that survives a bite its parity again."""
-    address = let(SPARE_COPY)
+    address = let(LASTING_WORDS.start)
     word = Plain.at(0, address.cell)
-    with repeat(_RUN), repeat((VARIABLES - SPARE_COPY) // _RUN):
+    with repeat(_RUN), repeat(len(LASTING_WORDS) // _RUN):
         word.value = word.value
         address.set(address + 1)
     LASTING.mend()

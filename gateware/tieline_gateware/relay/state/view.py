@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from ...datapath import REAL, Value, Variable
+from ...datapath import REAL, Expr, Value, Variable, let, maximum, where
 from ...datapath.expressions import Boolean
 from ...datapath.mistakes import unknown
 from ...datapath.program import Cell
@@ -26,13 +26,39 @@ class View:
 
     def __getattr__(self, name: str) -> Any:
         register = self._register(name)
+        word, overflow = self._word(register), self._overflow(register)
+        if overflow is None:
+            return word
+        return where((word == 0) & (overflow != 0), overflow + (register.released - 1), word)
+
+    def __setattr__(self, name: str, value: Value) -> None:
+        register = self._register(name)
+        word, overflow = self._word(register), self._overflow(register)
+        if overflow is None:
+            word.set(value)
+        elif isinstance(value, Expr):
+            value = let(value)
+            overflow.set(maximum(value - (register.released - 1), 0))
+            word.set(where(overflow == 0, value, 0))
+        else:
+            overflow.set(beyond := max(value + 1 - register.released, 0))
+            word.set(0 if beyond else value)
+
+    def words(self, name: str) -> list[Variable]:
+        """A register's own word, and its `Overflow`."""
+        register = self._register(name)
+        return [self._word(register), self._word(self._block.overflows[register.name])]
+
+    def _word(self, register: Register) -> Variable:
         cell = Cell(self._block.address_of(register.name))
         if register.choices == (False, True):
             return Boolean(cell)
         return Variable(cell, REAL if register.scale == Q16 else 0)
 
-    def __setattr__(self, name: str, value: Value) -> None:
-        getattr(self, name).set(value)
+    def _overflow(self, register: Register) -> Variable | None:
+        """If the register has choices that need it."""
+        in_use = 0 < register.released < len(register.choices)
+        return self._word(self._block.overflows[register.name]) if in_use else None
 
     def chose(self, name: str, choice: Any) -> Any:
         """The condition that a register holds one of its choices."""

@@ -20,7 +20,7 @@ from ...datapath import (
     where,
 )
 from ...formats import SAMPLES_PER_CYCLE
-from ...wire.frames import SLOPE_TICKS, SYNC_FRAME, Basis
+from ...wire.frames import PERIOD_TICKS, SLOPE_TICKS, SYNC_FRAME, Basis
 from ..peers.link import Link
 from ..peers.proposals import Proposals
 from ..state.clock import BEATS_PER_CYCLE, SampleClock, in_range
@@ -54,7 +54,8 @@ class SharedFrequency(State):
     def propose(self) -> None:
         meter, proposal = self._meter, self.own.latest
         proposal.cycle = self._clock.cycle_start
-        proposal.period = meter.period + meter.slope * TO_MID_CYCLE
+        period = meter.period + meter.slope * TO_MID_CYCLE
+        proposal.period = (period / PERIOD_TICKS).converted(0) * PERIOD_TICKS
         steps = clamp((meter.slope / SLOPE_TICKS).converted(0), -_MAX_SLOPE, _MAX_SLOPE)
         proposal.slope = steps * SLOPE_TICKS
         proposal.basis = where(meter.tracking, Basis.MEASURED, Basis.HELD)

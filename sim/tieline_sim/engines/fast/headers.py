@@ -123,14 +123,14 @@ def _outputs(terminal: Terminal) -> Iterator[str]:
             yield f"inline int {port}_{name}(uint32_t word) {{ return {value}; }}"
 
     pins = {n: f"(out.flags >> {f.offset} & {2**f.width - 1})" for n, f in schedule.FLAGS}
-    healthy = f"(running && !({pins['alarms']} & {UNHEALTHY.value}))"
+    healthy = f"(running && !(out.alarms & {UNHEALTHY.value}))"
     pins |= {
         "outputs": f"({healthy} ? out.outputs : 0)",
         "element": "out.element",
         "healthy": healthy,
         "trip": f"({healthy} && !{pins['testing']} ? out.trip : 0)",
         "armed": f"(running && {pins['armed']})",
-        "alarms": f"({pins['alarms']} | bitten * {Alarm.SELF_TEST.value})",
+        "alarms": f"(out.alarms | bitten * {Alarm.SELF_TEST.value})",
     }
     word = " | ".join(f"uint64_t({pins[name]}) << {field.offset}" for name, field in FLAGS)
     yield "inline uint64_t flag_pins(const Outputs& out, bool running, bool bitten) {"

@@ -131,7 +131,7 @@ private:
     void on_outputs() {
         const uint64_t flags = flag_pins(logic.out, logic.running, logic.bitten);
         if (!(logic.out.flash_mode & 1)) flash.deselect(time_s(core.clock));
-        if (flags != logic.flags) flag_changes.push_back({time_s(core.clock), uint32_t(flags)});
+        if (flags != logic.flags) flag_changes.push_back({time_s(core.clock), flags});
         logic.flags = flags;
         for (int box : {LINK0, LINK1})
             if (const uint32_t word = seal_word(box); seal_restart(word))

@@ -77,7 +77,7 @@ private:
 
     void on_outputs(double t_s, uint64_t now) {
         const uint64_t changed = now ^ watched, rose = changed & now, fell = changed & ~now;
-        const uint32_t flags = now >> FLAGS_SHIFT;
+        const uint64_t flags = now >> FLAGS_SHIFT;
         watched = now & ~uint64_t(UDP_MOVED);  // which counts in every clock that it is high
 
         if (changed & ADC_RESET) adc.on_reset(t_s, now & ADC_RESET);

@@ -7,7 +7,13 @@ import pytest
 
 from tieline_gateware.wire.protocol import DATA_WORDS, Command, Refusal
 from tieline_gateware.wire.registers import MEMORY, SETTINGS
-from tieline_gateware.wire.stored import STORED_HEADER, STORED_MAGIC, STORED_WORDS, checksum
+from tieline_gateware.wire.stored import (
+    PAGE_SETTINGS,
+    STORED_HEADER,
+    STORED_MAGIC,
+    STORED_WORDS,
+    checksum,
+)
 from tieline_sim.scenario import parse_scenario
 from tieline_sim.simulation import Simulation
 from tieline_sim.station import replies, request
@@ -54,8 +60,9 @@ def stored(engine="fast"):
     return simulation
 
 
-def image(words, known=STORED_WORDS - 2, version=1):
+def image(words, known=PAGE_SETTINGS, version=1):
     header = STORED_HEADER.const({"magic": STORED_MAGIC, "version": version, "words": known})
+    words = words[:PAGE_SETTINGS]
     body = [header.as_bits(), *words, *[0] * (STORED_WORDS - 2 - len(words))]
     flash = np.full((4, 4096), 0xFF, np.uint8)
     flash[:2, : 4 * STORED_WORDS] = np.array([*body, checksum(body) % 2**32], ">u4").view(np.uint8)
@@ -88,20 +95,20 @@ def test_whenever_the_power_fails_the_settings_are_the_old_or_the_new(damaged):
         cut.terminals[0].power_down()
         return own_settings(powered_up_with(cut.terminals[0].flash, seconds=0.006))
 
-    # Each of two erases and two writes is cut again and again. A byte takes 12 µs.
+    # For each copy, the erase and both pages' writes are cut again and again. A byte takes 12 µs.
     found = [own_settings(powered_up_with(flash))]
-    for change in range(1, 5):
+    for change in range(1, 7):
         probe = simulation.fork(record=False)
         while probe.terminals[0].call("flash_changes", False) < change:
             probe.advance(0.01)
-        if change % 2:
+        if change % 3 == 1:
             cuts_s = np.linspace(simulation.now_s, probe.now_s, 5)
         else:
             simulation.advance(probe.now_s - 0.014 - simulation.now_s)
             probe = simulation.fork(record=False)
             while probe.terminals[0].call("flash_changes", False) < change:
                 probe.advance(2e-4)
-            cuts_s = probe.now_s - np.linspace(3.2e-3, 0, 275 if damaged is None else 12)
+            cuts_s = probe.now_s - np.linspace(3.2e-3, 0, 140 if damaged is None else 12)
         simulation.advance(cuts_s[0] - simulation.now_s)
         found += map(after_a_cut, cuts_s)
         simulation.advance(cuts_s[-1] - simulation.now_s)

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from tieline_gateware.wire.frames import BODY_BYTES, START, SYNC_VERSION, encode
+from tieline_gateware.wire.frames import BODY_BYTES, START, SYNC_VERSION_2, encode
 
 from ...line import ARMED_S, DELAY_S, alarms, altered, armed, in_flight, replace, status, trips
 
@@ -19,7 +19,7 @@ def faults_counted(simulation):
 @pytest.mark.parametrize(
     ("fields", "counted", "alarm"),
     [
-        ({"version": SYNC_VERSION + 1}, "mismatched", "settings_mismatch"),
+        ({"version": SYNC_VERSION_2 + 1}, "mismatched", "settings_mismatch"),
         ({"sender": 3}, "wrong_peer", "wrong_peer"),
         ({"receiver": 3}, "wrong_peer", "wrong_peer"),
     ],

@@ -1,0 +1,30 @@
+"""What a build may have beyond the relay itself, and which boards have room for it."""
+
+import enum
+from typing import NamedTuple
+
+
+class Fit(enum.Enum):
+    """Whether the iCEBreaker has a feature. The ECP5 boards have them all."""
+
+    STANDARD = "yes"
+    OPTION = "with `--with`"
+    NONE = "no"
+
+
+class Feature(NamedTuple):
+    doc: str
+    on_icebreaker: Fit
+
+
+#: A register names the one that it `needs`, and the program asks `Config.has`.
+FEATURES = {
+    "synchronous": Feature("The synchronous 64 kbit/s carrier", Fit.OPTION),
+    "c37.94": Feature("The C37.94 carrier", Fit.OPTION),
+    "authentication": Feature("Frames that are sealed with `link_key`", Fit.OPTION),
+    "spare_route": Feature("A second route to the same peer", Fit.NONE),
+}
+
+
+def fitting(*fits: Fit) -> tuple[str, ...]:
+    return tuple(name for name, feature in FEATURES.items() if feature.on_icebreaker in fits)
