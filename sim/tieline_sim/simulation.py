@@ -1,6 +1,7 @@
 """Runs the gateware through a scenario."""
 
 import copy
+import functools
 import math
 import os
 import time
@@ -29,7 +30,7 @@ from .results import Frame, Result
 from .results.monitor import Monitor
 from .results.watch import Watch
 from .scenario import Scenario, schedules
-from .scenario.events import Upset
+from .scenario.events import OnLink, Upset
 from .station import Datagram, Station, replies, request
 from .upsets import chosen_bit
 
@@ -70,8 +71,15 @@ def default_config(scenario: Scenario) -> Config:
     return board.with_features(features)
 
 
+def _without_link_events(scenario: Scenario) -> Scenario:
+    """A plant goes through its events at every step, and a channel may have thousands."""
+    events = tuple(event for event in scenario.events if not isinstance(event, OnLink))
+    return scenario.model_copy(update={"events": events})
+
+
 def make_plant(scenario: Scenario) -> Line | Circuit:
     """What brings a scenario's currents and voltages to its terminals."""
+    scenario = _without_link_events(scenario)
     return Circuit(scenario) if scenario.circuit else Line(scenario)
 
 
@@ -95,6 +103,15 @@ def _check_same_equipment(old: Scenario, new: Scenario) -> None:
     for name, value in _equipment(new).items():
         if before.get(name) != value:
             raise BadInput(f"a fork cannot change {name}: start a new Simulation for that")
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Once glibc has freed a block this large, it stops handing smaller ones back to the system.
+
+    Otherwise the arrays of each step get fresh pages, which takes a quarter of a fast run.
+    """
+    np.empty(30_000_000, np.uint8)
 
 
 def usable_cores() -> int:
@@ -125,6 +142,7 @@ class Simulation:
         engine: Engine = "rtl",
         watch: Sequence[str] = (),
     ) -> None:
+        _keep_freed_memory()
         self.engine = engine
         self._source = source or make_plant(scenario)
         self._config = config or default_config(scenario)
@@ -136,6 +154,7 @@ class Simulation:
         self._monitor = Monitor(scenario, begin_s) if record else None
         self._power_changes_done = dict.fromkeys(scenario.numbers, 0)
         self._upsets_done = 0
+        self._inputs: dict[int, dict[int, list[schedules.Change]]] = {}
         self.terminals = [Station(self._world, number, begin_s) for number in scenario.numbers]
 
         for station in self.terminals:
@@ -179,6 +198,7 @@ class Simulation:
         if scenario is not None:
             _check_same_equipment(self.scenario, scenario)
         shared: list[Any] = [self.scenario, self._config, self._routes, self._power_changes]
+        shared += [self._inputs, self._upsets]
         shared += [] if self._circuit else [self._source]
         memo = {id(part): part for part in shared}
         if not record:
@@ -186,9 +206,9 @@ class Simulation:
         fork = copy.deepcopy(self, memo)
         if scenario is not None:
             if self._circuit:
-                fork._source = self._circuit.going_on_to(scenario)
+                fork._source = self._circuit.going_on_to(_without_link_events(scenario))
             elif isinstance(self._source, Line):
-                fork._source = Line(scenario)
+                fork._source = Line(_without_link_events(scenario))
             fork._follow(scenario)
         return fork
 
@@ -268,6 +288,8 @@ class Simulation:
         if self._monitor:
             self._monitor.watch(self._begin_s + event.at_s for event in scenario.events)
         self._power_changes = {n: schedules.power_changes(scenario, n) for n in scenario.numbers}
+        inputs = {n: schedules.input_changes(scenario, n) for n in scenario.numbers}
+        inputs_before, self._inputs = self._inputs or inputs, inputs
         self._upsets = scenario.events_of(Upset)
         ways = [(number, *port) for number in scenario.numbers for port in scenario.ports(number)]
         self._routes = {way: schedules.routes(scenario, *way) for way in ways}
@@ -288,8 +310,9 @@ class Simulation:
             station.call(
                 "set_adc_health", np.array(schedules.adc_changes(scenario, station.number))
             )
-            for pin, levels in schedules.input_changes(scenario, station.number).items():
-                station.drive(pin, [(self._begin_s + t, on) for t, on in [(-1, 0), *levels]])
+            for pin, levels in self._inputs[station.number].items():
+                if levels or inputs_before[station.number][pin]:
+                    station.drive(pin, [(self._begin_s + t, on) for t, on in [(-1, 0), *levels]])
             if (ct := terminal.ct) and ct.has_knee:
                 flux_rate = omega * ct.burden / (math.sqrt(2) * ct.knee_pu * COUNTS_PER_PU_CURRENT)
                 gain = omega / (flux_rate / ct.burden * _SATURATED_REACTANCE)
@@ -328,8 +351,8 @@ class Simulation:
         is_plant = isinstance(self._source, Line | Circuit)
         waveforms = self._source(t_s) if is_plant else self._from_outside(t_s + self._begin_s)
         for station, channels in zip(self.terminals, waveforms, strict=True):
-            counts = np.ascontiguousarray(channels * _COUNTS_PER_PU[:, None])
-            station.call("extend_waveforms", first, counts.ctypes.data, len(t_s))
+            pu = np.ascontiguousarray(channels, np.float64)
+            station.call("extend_waveforms", first, pu.ctypes.data, len(t_s), _COUNTS_PER_PU)
 
         self._world.advance(until_s, self._look_ahead(until_s))
         self._elapsed_s = until_s

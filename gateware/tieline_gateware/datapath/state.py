@@ -78,7 +78,7 @@ class Flag(Field):
         return Boolean(self.cell(state))
 
     def __set__(self, state: State, value: Condition | bool) -> None:
-        if (not isinstance(value, Expr) and value not in (0, 1)) or getattr(value, "fraction", 0):
+        if value.fraction if isinstance(value, Expr) else value not in (0, 1):
             raise TypeError(f"`{self.name}` is a Flag, and takes a condition, True or False")
         Boolean(self.cell(state)).set(value)
 

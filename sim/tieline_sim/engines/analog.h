@@ -39,17 +39,19 @@ public:
     std::array<CurrentTransformer, 3> transformers;
 
     // Takes those of the points from number `first` on that are new, and forgets the earlier ones.
-    // They come as six rows of `count`.
-    void extend(int64_t first, const double* rows, int64_t count) {
+    // They come as six rows of `count`, in pu.
+    void extend(int64_t first, const double* rows, int64_t count, const double* counts_per_pu) {
         const int64_t old = std::clamp<int64_t>(first - first_point, 0, points.size());
         points.erase(points.begin(), points.begin() + old);
         first_point = first;
-        for (int64_t i = points.size(); i < count; i++) {
-            Point& point = points.emplace_back();
-            for (int k = 0; k < 6; k++) point[k] = rows[k * count + i];
+        const int64_t known = points.size();
+        points.resize(std::max(known, count));
+        for (int64_t i = known; i < count; i++)
+            for (int k = 0; k < 6; k++) points[i][k] = rows[k * count + i] * counts_per_pu[k];
+        if (transformers[0].from_s == NEVER) return;
+        for (int64_t i = known; i < count; i++)
             for (int phase = 0; phase < 3; phase++)
-                point[phase] = transformers[phase].secondary((first + i) * step_s, point[phase], step_s);
-        }
+                points[i][phase] = transformers[phase].secondary((first + i) * step_s, points[i][phase], step_s);
     }
 
     Point at(double t_s) const {

@@ -157,8 +157,9 @@ EXPORT void set_transformers(Station* s, double from_s, double flux, double rate
     for (CurrentTransformer& ct : s->adc.inputs.transformers)
         if (!ct.started) ct = {from_s, flux, rate, gain};
 }
-EXPORT void extend_waveforms(Station* s, int64_t first, const double* channels, int64_t count) {
-    s->adc.inputs.extend(first, channels, count);
+EXPORT void extend_waveforms(Station* s, int64_t first, const double* channels, int64_t count,
+                             const double* counts_per_pu, int64_t) {
+    s->adc.inputs.extend(first, channels, count, counts_per_pu);
 }
 
 EXPORT void add_port(Station* s, double bit_s, int64_t frame_bytes) {

@@ -56,7 +56,7 @@ _PROTOTYPES = {
     "set_adc": "- pddi",
     "set_adc_health": "- ppi",
     "set_transformers": "- pdddd",
-    "extend_waveforms": "- pipi",
+    "extend_waveforms": "- pipipi",
     "add_port": "- pdi",
     "set_multiplexer": "- piiiiddi",
     "connect_port": "- piiiddi",

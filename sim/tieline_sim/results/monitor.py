@@ -1,11 +1,13 @@
 """Measures a run as it goes, in true time, and keeps a bounded history of it."""
 
+import bisect
 import copy
 import math
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, permutations
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,14 +42,26 @@ _STOPPED_S = 1.5e-3
 #: Every sample and frame is kept for the first seconds of a run, and after that only around events
 #: and trips, up to a limit.
 _ALL_DETAIL_S, _AROUND_S, _MOST_DETAIL_S = 20.0, 0.3, 40.0
+#: Logs are worked through in spans of at least these lengths, since each span has a fixed cost.
+_DETAIL_SPAN_S, _ROWS_SPAN_S = 0.2, 1.0
 
 
 @dataclass(frozen=True)
 class _Detail:
+    """The logs of a span. `sent` has each link's bytes, or its frames once the span is kept."""
+
     from_s: float
     to_s: float
     samples: Sequence[Entries]
-    frames: Mapping[tuple[int, int], Entries]
+    sent: Mapping[tuple[int, int], Entries]
+
+    @classmethod
+    def joining(cls, parts: Sequence["_Detail"]) -> "_Detail":
+        if len(parts) == 1:
+            return parts[0]
+        samples = [_joined(own) for own in zip(*(part.samples for part in parts), strict=True)]
+        sent = {pair: _joined([part.sent[pair] for part in parts]) for pair in parts[0].sent}
+        return cls(parts[0].from_s, parts[-1].to_s, samples, sent)
 
 
 def lags_s(own: Entries, other: Entries) -> tuple[Floats, NDArray[np.bool_]]:
@@ -90,6 +104,7 @@ class Monitor:
         self._row_type = row_type(count)
         self._rows = [np.empty(0, self._row_type)]
         self._samples = [np.empty(0, SAMPLE)] * count  # since shortly before the last row
+        self._later_samples: list[Sequence[Entries]] = []
 
         self._pin_changes = [np.empty(0, PIN_CHANGE)]
         self._locked = [False] * count
@@ -101,14 +116,23 @@ class Monitor:
         self._frame_types = {
             pair: _SEALED_FRAME if scenario.has_key(pair[0]) else FRAME for pair in self._unframed
         }
-        self._notable_s: set[float] = set()
+        self._notable_s: list[float] = []  # in order
+        self._newest: list[_Detail] = []
         self._recent: deque[_Detail] = deque()
         self._kept: list[_Detail] = []
         self._kept_s = 0.0
 
+    def __deepcopy__(self, memo: object) -> Self:
+        """The arrays are shared, since none is ever changed."""
+        twin = copy.copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, list | dict | deque):
+                setattr(twin, name, value.copy())
+        return twin
+
     def watch(self, times_s: Iterable[float]) -> None:
         """Keep the detail around these times."""
-        self._notable_s.update(times_s)
+        self._notable_s = sorted({*self._notable_s, *times_s})
 
     def absorb(
         self,
@@ -119,20 +143,22 @@ class Monitor:
     ) -> None:
         """Take in each terminal's logs, and those of the links by sender and receiver."""
         self._note_pins(changes)
-        frames = {pair: self._frame(pair, more) for pair, more in sent.items()}
-        self._keep(_Detail(self._now_s, now_s, samples, frames))
+        self._newest.append(_Detail(self._now_s, now_s, samples, sent))
+        self._later_samples.append(samples)
         self._now_s = now_s
-        self._samples = [_joined(both) for both in zip(self._samples, samples, strict=True)]
-        # A sample's partner may come half a cycle after it.
-        if now_s > self._row_s + 2 * _LONGEST_CYCLE_S:
-            self._make_rows(now_s - _LONGEST_CYCLE_S / 2)
+        if now_s >= self._newest[0].from_s + _DETAIL_SPAN_S:
+            self._keep(_Detail.joining(self._newest))
+            self._newest = []
+        if now_s > self._row_s + _ROWS_SPAN_S:
+            self._make_rows(now_s - _LONGEST_CYCLE_S / 2)  # a sample's partner may come that late
 
     def history(self) -> History:
         """Everything up to now. The monitor itself can go on."""
-        whole = copy.copy(self)
-        whole._rows = list(self._rows)
+        whole = copy.deepcopy(self)
         whole._make_rows(self._now_s, final=True)
-        details = [*self._kept, *self._recent]
+        details = list(self._kept)
+        if unframed := [*self._recent, *self._newest]:
+            details.append(whole._framed(_Detail.joining(unframed)))
         return History(
             rows=_joined(whole._rows).view(np.recarray),
             pin_changes=np.concatenate(self._pin_changes),
@@ -141,7 +167,7 @@ class Monitor:
                 for k in range(len(self._samples))
             ],
             tapped={
-                pair: _joined([np.empty(0, kind), *(d.frames[pair] for d in details)])
+                pair: _joined([np.empty(0, kind), *(d.sent[pair] for d in details)])
                 for pair, kind in self._frame_types.items()
             },
             lock_s=self._lock_s,
@@ -161,7 +187,7 @@ class Monitor:
             if self._lock_s is None and all(self._locked):
                 self._lock_s = t_s
             if flag(flags, "trip") and self._kept_s < _MOST_DETAIL_S:
-                self._notable_s.add(t_s)
+                bisect.insort(self._notable_s, t_s)
         if merged:
             self._pin_changes.append(np.array(merged, PIN_CHANGE))
 
@@ -185,14 +211,22 @@ class Monitor:
         self._recent.append(detail)
         while self._recent[0].to_s < detail.to_s - _AROUND_S:
             old = self._recent.popleft()
+            coming = bisect.bisect_right(self._notable_s, old.from_s - _AROUND_S)
             wanted = old.from_s < self._begin_s + _ALL_DETAIL_S or any(
-                old.from_s - _AROUND_S < t_s < old.to_s + _AROUND_S for t_s in self._notable_s
+                t_s < old.to_s + _AROUND_S for t_s in self._notable_s[coming : coming + 1]
             )
             if wanted and self._kept_s < _MOST_DETAIL_S:
-                self._kept.append(old)
+                self._kept.append(self._framed(old))
                 self._kept_s += old.to_s - old.from_s
+            else:
+                self._unframed = {pair: sent[:0] for pair, sent in self._unframed.items()}
+
+    def _framed(self, detail: _Detail) -> _Detail:
+        return replace(detail, sent={p: self._frame(p, more) for p, more in detail.sent.items()})
 
     def _make_rows(self, until_s: float, final: bool = False) -> None:
+        parts = zip(self._samples, *self._later_samples, strict=True)
+        self._samples, self._later_samples = [_joined(own) for own in parts], []
         first = self._samples[0]
         t_s = first["t_s"]
         errors_us, all_locked = self._sync_errors_us()

@@ -37,7 +37,8 @@ class PinImage(State):
         self.levels = self._levels
         word = let(self._edge)
         edge = Packed(EDGE, [word])
-        self.edge_is_new = word & 1  # `is_new`, which needs no shift
-        with If(self.edge_is_new):
+        self.edge_is_new = False
+        with If(edge.is_new):
+            self.edge_is_new = True
             self.edge_rose = edge.rose
             self.edge_at = (word & -4) - self._latency_ticks

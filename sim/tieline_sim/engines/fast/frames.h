@@ -10,25 +10,31 @@
 using Frame = std::array<uint8_t, FRAME_BYTES>;
 using Wire = std::array<uint8_t, SEALED_BYTES>;  // room for a frame, plain or sealed
 
-inline uint32_t crc_of_body(const Frame& frame) {
-    static const auto table = [] {
-        std::array<uint32_t, 256> entries;
-        for (uint32_t byte = 0; byte < 256; byte++) {
-            uint32_t crc = byte;
-            for (int bit = 0; bit < 8; bit++) crc = crc >> 1 ^ (crc & 1 ? 0xEDB88320 : 0);
-            entries[byte] = crc;
-        }
-        return entries;
-    }();
-    uint32_t crc = ~0u;
-    for (int k = 1; k <= 4 * FRAME_WORDS; k++) crc = crc >> 8 ^ table[uint8_t(crc) ^ frame[k]];
-    return ~crc;
-}
-
 inline uint32_t word_of(const Frame& frame, int index) {
     uint32_t word;
     std::memcpy(&word, &frame[1 + 4 * index], 4);
     return word;
+}
+
+inline uint32_t crc_of_body(const Frame& frame) {
+    // Table k has the effect of a byte that k more bytes follow, so that a word takes one step.
+    static const auto tables = [] {
+        std::array<std::array<uint32_t, 256>, 4> entries;
+        for (uint32_t byte = 0; byte < 256; byte++) {
+            uint32_t crc = byte;
+            for (auto& table : entries) {
+                for (int bit = 0; bit < 8; bit++) crc = crc >> 1 ^ (crc & 1 ? 0xEDB88320 : 0);
+                table[byte] = crc;
+            }
+        }
+        return entries;
+    }();
+    uint32_t crc = ~0u;
+    for (int k = 0; k < FRAME_WORDS; k++) {
+        const uint32_t x = crc ^ word_of(frame, k);
+        crc = tables[3][x & 255] ^ tables[2][x >> 8 & 255] ^ tables[1][x >> 16 & 255] ^ tables[0][x >> 24];
+    }
+    return ~crc;
 }
 
 inline void set_word(Frame& frame, int index, uint32_t word) { std::memcpy(&frame[1 + 4 * index], &word, 4); }

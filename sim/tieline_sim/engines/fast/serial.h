@@ -28,6 +28,8 @@ public:
     Signal state{CONNECTED};
     Signal far{1}, echo{1};  // from the peer, and from this terminal's own transmit pin
 
+    double next_s() const { return std::min({far.next_s(), echo.next_s(), injected.next_s(), error_s}); }
+
     // Gives `hear` the bytes that start before `t_s`.
     template <class Hear>
     void catch_up(double t_s, Hear hear) {
@@ -62,7 +64,6 @@ public:
 
 private:
     int rate() const { return in_bursts ? MULTIPLEXED_BYTE : bit_s > 2e-6 ? SLOW_BYTE : FAST_BYTE; }
-    double next_s() const { return std::min({far.next_s(), echo.next_s(), injected.next_s(), error_s}); }
 
     // An error waits for the next bit to begin, and lasts that bit. Returns when that is.
     double take_error() {

@@ -111,7 +111,7 @@ private:
     // Whether the program may use a port now.
     bool reach() {
         if (core.clock > limit) return false;
-        run_sampling(core.clock);
+        if (std::min(logic.convst_at, logic.pulse_at) < core.clock) run_sampling(core.clock);
         return true;
     }
 
@@ -355,12 +355,13 @@ private:
     // Puts out the bytes that have started by this clock.
     void transmit(int box, int64_t clock) {
         FrameSender& sender = logic.senders[box];
-        const int pin = pin_of(box);
-        if (sender.unsent && (!rate(box) || (box == LINK0 && mode_muted(logic.out)))) sender.unsent = 0;
+        if (!sender.unsent) return;
+        const int pin = pin_of(box), kind = rate(box);
+        if (!kind || (box == LINK0 && mode_muted(logic.out))) sender.unsent = 0;
         for (int k; sender.unsent && sender.byte_at(k = sender.length - sender.unsent) <= clock; sender.unsent--) {
             const double t_s = time_s(sender.byte_at(k) + (pin == 0));
             if (pin == NO_PIN) socket_of(box).bytes.push_back({t_s, sender.wire[k]});
-            else if (pin < int(ports.size())) ports[pin].on_byte(t_s, sender.wire[k] | rate(box), k == 0);
+            else if (pin < int(ports.size())) ports[pin].on_byte(t_s, sender.wire[k] | kind, k == 0);
         }
     }
 
@@ -393,10 +394,15 @@ private:
     }
 
     void listen(int pin, int64_t clock) {
-        ports[pin].receiver.catch_up(time_s(clock) - BLIND_S, [&](const Edge& byte) {
+        Receiver& receiver = ports[pin].receiver;
+        const double until_s = time_s(clock) - BLIND_S;
+        if (receiver.next_s() >= until_s) return;
+        int kinds[HOST0 + 1];  // of byte that each box hears at this pin
+        for (int box : {LINK0, LINK1, HOST0}) kinds[box] = pin_of(box) == pin && !is_mirrored(box) ? rate(box) : 0;
+        receiver.catch_up(until_s, [&](const Edge& byte) {
             for (int box : {LINK0, LINK1, HOST0}) {
-                if (pin_of(box) != pin || is_mirrored(box) || !(byte.level & rate(box))) continue;
-                if (is_multiplexed(box)) hear_multiplexed(box, byte.level, byte.t_s);
+                if (!(byte.level & kinds[box])) continue;
+                if (kinds[box] == MULTIPLEXED_BYTE) hear_multiplexed(box, byte.level, byte.t_s);
                 else hear(box, byte.level, clock_after(byte.t_s));
             }
         });
