@@ -3,9 +3,13 @@
 import numpy as np
 import pytest
 
+from tieline_gateware.datapath import Input, let
 from tieline_gateware.errors import BadInput
+from tieline_gateware.pins import Config, OutputPin
+from tieline_gateware.relay.state.pin_image import PinImage
 from tieline_gateware.wire.protocol import Command
 from tieline_gateware.wire.registers import INJECTION
+from tieline_sim.engines import build
 from tieline_sim.scenario import parse_scenario
 from tieline_sim.simulation import Simulation, Waves
 from tieline_sim.station import request
@@ -106,3 +110,18 @@ def test_so_they_are_when_the_adcs_data_stick(data):
 def test_the_fast_engine_has_no_waves(tmp_path):
     with pytest.raises(BadInput, match="use the rtl engine"):
         Simulation(parse_scenario({}), engine="fast", waves=Waves(tmp_path, 0, 0.001))
+
+
+def test_a_port_that_leads_nowhere_is_named(monkeypatch, tmp_path):
+    monkeypatch.setattr(PinImage, "start", lambda self: let(Input("door")))
+    with pytest.raises(BadInput, match="port `door` leads nowhere"):
+        build._write_headers(Config(), tmp_path)
+
+
+def test_a_changed_equation_leaves_the_harness_as_it_was(monkeypatch, tmp_path):
+    texts = []
+    for start in (PinImage.start, lambda self: self.drive(OutputPin(1), self.levels > 12345)):
+        monkeypatch.setattr(PinImage, "start", start)
+        build._write_headers(Config(), tmp_path)
+        texts.append({path.name: path.read_text() for path in tmp_path.iterdir()})
+    assert [name for name, text in texts[0].items() if text != texts[1][name]] == ["program.cpp"]

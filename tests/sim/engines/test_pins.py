@@ -10,7 +10,7 @@ from tieline_sim.scenario import parse_scenario
 from tieline_sim.simulation import Simulation
 from tieline_sim.station import TIME_INPUT
 
-NAMES = ["pins.levels", "pins.edge_is_new", "pins.edge_rose", "pins.edge_at"]
+NAMES = ["pins.levels", "pins.edge_is_new", "pins.edge_rose", "pins.edge_at", "clock.sampled_at"]
 CLOCK_S = 1 / Config().clock_hz
 ALONE = [{"ppm": 0}, {"start_s": 9}]
 EVENTS = [
@@ -51,14 +51,16 @@ def test_contacts_follow_the_scenario_within_a_beat_and_a_sample(runs):
     assert np.all((late_s > 0) & (late_s < 1.35e-3))
 
 
-def test_edges_are_stamped_to_within_a_clock(runs):
-    _, _, is_new, rose, at = watched(runs[0])
+def test_edges_are_stamped_to_within_half_a_clock_on_the_samples_scale(runs):
+    t_s, _, is_new, rose, at, sampled_at = watched(runs[0])
     fresh = np.diff(at, prepend=0) != 0
     assert is_new[fresh].all() and not is_new[-1]
     assert list(rose[fresh]) == [0, 0, 1, 0, 1, 0, 1]
-    # The terminal's time began at its first clock edge, which is within a clock of power-up.
-    errors_s = at[fresh] / TICK_HZ - np.delete(EDGES_S, 1)
-    assert np.ptp(errors_s) < CLOCK_S + 4 / TICK_HZ and abs(errors_s).max() < 1.7 * CLOCK_S
+    # A row is at a sample's last conversion, and the next has the time of that sample's middle.
+    middles_s = t_s[:-1] - 1.5 / (256 * 60)
+    origin_s = np.median((middles_s - sampled_at[1:] / TICK_HZ)[-100:])
+    errors_s = origin_s + at[fresh] / TICK_HZ - np.delete(EDGES_S, 1)
+    assert abs(errors_s).max() < CLOCK_S / 2 + 4 / TICK_HZ
 
 
 def test_the_engines_agree_on_the_clock_in_which_a_change_is_seen(runs):

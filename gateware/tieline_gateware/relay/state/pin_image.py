@@ -11,13 +11,14 @@ class PinImage(State):
     levels = Word()  # the contacts from the lowest bit up, and then the time input
     edge_is_new = Flag()  # the time input has changed between the last two scans
     edge_rose = Flag()
-    edge_at = Word()  # in ticks, to within half a clock. Of several in a beat, it is the first
+    edge_at = Word()  # in ticks, as the clock's `sampled_at`. Of several in a beat, the first
     outputs = Word()
 
     def __init__(self, clock_hz: int) -> None:
         self._levels, self._edge = Input("levels"), Input("edge", wait=0)
         self._outputs = Output("outputs", len(OutputPin))
-        self._latency_ticks = round((EDGE_LATENCY - 0.5) * TICK_HZ / clock_hz)
+        # A pin changes half a clock before it is seen, and CONVST rises a clock after its stamp.
+        self._latency_ticks = round((EDGE_LATENCY + 1.5) * TICK_HZ / clock_hz)
 
     def contact(self, number: int) -> Condition:
         """Whether an input is high. They are numbered from 1."""
