@@ -46,10 +46,12 @@ from .wire.registers import STATUS, UNHEALTHY, Alarm, Register, Route
 TABLE_ENTRIES = 512
 
 
-def _reading(register: Register, address: int) -> Reading:
+def _reading(register: Register) -> Reading:
     is_flag = register.choices == (False, True)
     choices = () if is_flag else tuple(map(str, register.choices))
-    return Reading(address, register.scale, choices=choices)
+    second = STATUS.overflows.get(register.name)
+    overflow = (STATUS.address_of(second.name), register.released - 1) if second else None
+    return Reading(STATUS.address_of(register.name), register.scale, "", choices, overflow=overflow)
 
 
 class GenericRAM(wiring.Component):
@@ -128,7 +130,7 @@ class Terminal(wiring.Component):
     @property
     def variables(self) -> dict[str, Reading]:
         """The status registers as a host names them, and then the fields of the program."""
-        status = {f"status.{r.name}": _reading(r, STATUS.address_of(r.name)) for r in STATUS}
+        status = {f"status.{r.name}": _reading(r) for r in STATUS}
         return status | named_variables(self._relay, self._states)
 
     def elaborate(self, platform: Any) -> Module:

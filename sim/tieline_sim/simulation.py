@@ -159,8 +159,8 @@ class Simulation:
 
         for station in self.terminals:
             self._connect(station, scenario)
-            for reading in self._watch.readings.values() if self._watch else ():
-                station.call("watch", reading.address)
+            for address in self._watch.addresses if self._watch else ():
+                station.call("watch", address)
             if waves:
                 path = os.fsencode(waves.folder / f"terminal{station.number}.vcd")
                 window_s = waves.from_s - begin_s, waves.to_s - begin_s

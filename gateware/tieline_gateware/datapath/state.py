@@ -29,6 +29,8 @@ class Reading(NamedTuple):
     unit: str = ""
     choices: tuple[str, ...] = ()
     mask: int = -1  # the bits that count
+    #: Choices may go on in a second word: its address, and what to add to it if it is not zero.
+    overflow: tuple[int, int] | None = None
 
 
 class Field:

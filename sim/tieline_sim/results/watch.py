@@ -25,6 +25,8 @@ class Watch:
             if name not in variables:
                 raise BadInput(_unknown(name, variables))
         self.readings = {name: variables[name] for name in names}
+        self.addresses = [reading.address for reading in self.readings.values()]
+        self.addresses += [r.overflow[0] for r in self.readings.values() if r.overflow]
         self._times_s: dict[int, list[NDArray[np.float64]]] = {}
         self._words: dict[int, list[NDArray[np.int32]]] = {}
         self._rows = 0
@@ -49,13 +51,20 @@ class Watch:
 
     def values(self, number: int, name: str) -> NDArray[Any]:
         """A terminal's variable at each of its `times_s`: numbers, or the names of states."""
-        reading, column = self.readings[name], list(self.readings).index(name)
-        parts = (words[:, column] for words in self._words.get(number, []))
-        counts = np.concatenate([np.empty(0, np.int32), *parts]) & reading.mask
+        reading = self.readings[name]
+        counts = self._column(number, reading.address) & reading.mask
+        if reading.overflow:
+            address, before = reading.overflow
+            later = self._column(number, address)
+            counts = np.where(later, before + later, counts)
         if reading.choices:
             known = (counts >= 0) & (counts < len(reading.choices))
             return np.array([*reading.choices, "unknown"])[np.where(known, counts, -1)]
         return counts if reading.scale == 1 else counts / reading.scale
+
+    def _column(self, number: int, address: int) -> NDArray[np.int32]:
+        parts = (words[:, self.addresses.index(address)] for words in self._words.get(number, []))
+        return np.concatenate([np.empty(0, np.int32), *parts])
 
     def csv(self) -> str:
         """The content of `watch.csv`."""

@@ -14,6 +14,7 @@ from tieline_gateware.datapath import (
     StateMachine,
     Word,
 )
+from tieline_gateware.datapath.state import Reading
 from tieline_gateware.datapath.variables import named_variables
 from tieline_gateware.errors import BadInput
 from tieline_sim.engines.library import SAMPLE
@@ -68,6 +69,12 @@ def test_values_are_in_their_own_units_and_only_changes_and_cycles_are_kept():
         "3.000000,2,operated,1.5,-0.25",
         "4.000000,2,operated,1.5,-0.25",
     ]
+
+
+def test_a_choice_may_go_on_in_a_second_word():
+    watch = Watch(["x"], {"x": Reading(5, choices=("a", "b", "c"), overflow=(9, 1))})
+    watch.absorb(1, np.zeros(3, SAMPLE), np.array([0, 0, 1, 0, 0, 1], np.int32))
+    assert (watch.addresses, list(watch.values(1, "x"))) == ([5, 9], ["a", "b", "c"])
 
 
 @pytest.mark.parametrize("name", ["level", "element.levl"])
