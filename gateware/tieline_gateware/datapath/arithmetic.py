@@ -5,8 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .control import Else, If, repeat, routine
-from .expressions import FRACTION, REAL, Expr, Value, Variable, described, expr, let, minimum, where
+from .control import If, repeat, routine
+from .expressions import (
+    FRACTION,
+    REAL,
+    Expr,
+    Value,
+    Variable,
+    described,
+    expr,
+    let,
+    maximum,
+    minimum,
+    where,
+)
 from .state import Field, Reading, State
 
 RATIO_BITS = 25
@@ -22,16 +34,29 @@ def ratio(numerator: Value, denominator: Expr) -> Expr:
 
 @routine
 def _divide(numerator: Expr, denominator: Expr) -> Expr:
-    remainder = let(minimum(numerator * 2, denominator))
-    quotient = let(0)
-    for bit in range(30, 30 - RATIO_BITS, -1):
-        left = let(remainder + remainder - denominator)
-        with If(left < 0):
-            remainder.set(left + denominator)
-        with Else():
-            quotient.set(quotient + 2**bit)
-            remainder.set(left)
-    return quotient.reinterpreted(FRACTION)
+    """Scale the divisor to d, from ½ to 1. A straight line y is above 1/d by a share e, within
+    ±1/17, and 1/d = y·(1 − e)(1 + e²)(1 + e⁴)… The remainder then settles the last bit.
+    """
+    dividend, divisor = let(maximum(numerator * 2, 0)), let(denominator)
+    quotient = let(2**RATIO_BITS - 1)
+    with If(dividend < divisor):
+        for places in (16, 8, 4, 2, 1):
+            with If(divisor < 2 ** (31 - places)):
+                dividend.set(dividend << places)
+                divisor.set(divisor << places)
+        line = let(round(48 / 17 * 2**29) - divisor * (8 / 17), 0)  # y·2^29
+        miss = let(
+            ((line * divisor.reinterpreted(FRACTION)).converted(0) << 4).reinterpreted(FRACTION)
+        )
+        estimate = let(line * dividend.reinterpreted(FRACTION), 0)  # with 28 fraction bits
+        estimate.set(estimate - estimate * miss)
+        for _ in range(2):
+            miss.set(miss.squared())
+            estimate.set(estimate + estimate * miss)
+        quotient.set(estimate / 2 ** (28 - RATIO_BITS))
+        with If(quotient * divisor > dividend << RATIO_BITS):
+            quotient.set(quotient - 1)
+    return (quotient << 31 - RATIO_BITS).reinterpreted(FRACTION)
 
 
 @routine

@@ -10,6 +10,7 @@ parts of the machine share a word of the program. A word does these in order, an
 from __future__ import annotations
 
 import enum
+from collections.abc import Container
 from dataclasses import dataclass, replace
 
 from amaranth.lib import data
@@ -30,8 +31,11 @@ from .program import (
 
 TWO_CLOCKS = (Op.INDEX, *MULTIPLIES.values())
 
+#: A word with two operands has no room for a target, and can keep its result in this entry alone.
+SCRATCH = 1
+
 #: What gives the same result with its two operands changed over.
-_MIRRORED = {
+MIRRORED = {
     **{op: op for op in (Op.ADD, Op.AND, Op.OR, Op.MINIMUM, Op.MAXIMUM, *MULTIPLIES.values())},
     Op.SUBTRACT: Op.SUBTRACT_FROM,
     Op.SUBTRACT_FROM: Op.SUBTRACT,
@@ -68,7 +72,8 @@ def word_layout(address_bits: int, number_bits: int) -> data.StructLayout:
     """`number` names a port or an entry of the table. Entry 0 stands for the accumulator.
 
     The target is where to jump or, with `keep`, the entry that takes the result. A word that leaves
-    the RAM alone has it in `address` and `indexed` together. Any other has it in `number`.
+    the RAM alone has it in `address` and `indexed` together. Any other has it in `number`,
+    unless it reads both memories.
     """
     fields = {"address": address_bits, "indexed": 1, "number": number_bits}
     return data.StructLayout({**fields, "access": 2, "op": 4, "keep": 1, "flow": 3, "parity": 1})
@@ -116,22 +121,24 @@ class Bundle:
         return replace(self, op=step.op, named=step.operand)
 
     def _on_loaded(self, step: Step, in_ram: bool) -> Bundle | None:
-        if step.op not in _MIRRORED or isinstance(step.operand, Accumulator):
+        if step.op not in MIRRORED or isinstance(step.operand, Accumulator):
             return None
         if self.access is Access.NONE and in_ram:
             return replace(self, access=Access.READ_BOTH, cell=step.operand, op=step.op)
         if self.access is Access.READ and not in_ram:
-            return replace(self, access=Access.READ_BOTH, named=step.operand, op=_MIRRORED[step.op])
+            return replace(self, access=Access.READ_BOTH, named=step.operand, op=MIRRORED[step.op])
         return None
 
 
-def bundled(code: Code, near: int) -> list[Bundle | Label]:
+def bundled(code: Code, near: int, in_scratch: Container[object]) -> list[Bundle | Label]:
     """The code in as few words as will hold it. `number` can hold a skip of under `near` words."""
     places = {item: place for place, item in enumerate(code) if isinstance(item, Label)}
 
     def fits(word: Bundle, place: int) -> bool:
         if word.cell is None or word.target is None:
             return True
+        if word.access is Access.READ_BOTH:
+            return word.target in in_scratch
         if isinstance(word.target, Label) and places[word.target] - place >= near:
             return False
         return word.named is None and not isinstance(word.target, Routine)

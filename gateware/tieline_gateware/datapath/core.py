@@ -12,7 +12,7 @@ from ..dsp.fixed import saturated
 from ..errors import BadInput
 from ..pins import RAM_PORT, STEPS_PORT
 from ..sleep import asleep_unless
-from .bundles import TWO_CLOCKS, Access, Flow
+from .bundles import SCRATCH, TWO_CLOCKS, Access, Flow
 from .guard import Guard, with_parity
 from .program import MULTIPLIES, Op, Port, Program
 from .schedule import ALIGNMENT, Schedule
@@ -120,7 +120,7 @@ class Datapath(wiring.Component):
                 number.eq(coming.number),
                 keep.eq(coming.keep & ~dropped),
                 held.eq((coming.number == 0) | (keep & (coming.number == kept_at))),
-                kept_at.eq(target),
+                kept_at.eq(Mux(coming.access == Access.READ_BOTH, SCRATCH, target)),
             ]
         if self._guarded_words:
             ports = schedule.ports

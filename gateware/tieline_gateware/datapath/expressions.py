@@ -290,10 +290,9 @@ def _combine(op: Op, left: Expr, left_fraction: int, right: Expr, right_fraction
         program.emit(mirrored, operand)
         return
     left.load(left_fraction)
-    with program.scratch() as cell:
-        program.emit(Op.STORE, cell)
-        right.load(right_fraction)
-        program.emit(mirrored, cell)
+    program.emit(Op.STORE, cell := program.temporary())
+    right.load(right_fraction)
+    program.emit(mirrored, cell)
 
 
 class _Pair(Expr):

@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ..block_ram import BlockRAM
-from ..pins import RAM_ADDRESS_BITS, STEP_ADDRESS_BITS
+from ..pins import RAM_ADDRESS_BITS
 from .program import AUDIT_WORDS
 
 
@@ -38,7 +38,7 @@ class Guard(wiring.Component):
                 "probing": Out(1),
                 "done": Out(1),
                 "ram_probe": Out(range(ram_words)),
-                "step_probe": Out(STEP_ADDRESS_BITS),
+                "step_probe": Out(range(steps)),
             }
         )
 

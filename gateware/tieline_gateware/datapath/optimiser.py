@@ -21,6 +21,7 @@ from .program import (
     Temporary,
     steps_of,
 )
+from .values import reusing_values
 
 #: A routine with one caller is written out in place, if short enough to keep skips short too.
 MAX_INLINED_STEPS = 256
@@ -57,7 +58,7 @@ def optimised(program: Program) -> dict[Routine, Code]:
                 yield item
 
     return {
-        routine: _with_early_exits(_cheapened(_indexed(_simplified(list(inlined(code))))))
+        routine: _with_early_exits(_cheapened(_indexed(_reusing(list(inlined(code))))))
         for routine, code in written.items()
     }
 
@@ -88,6 +89,10 @@ def _landings(code: Code) -> dict[Label, Step]:
         else:
             following = item
     return landings
+
+
+def _reusing(code: Code) -> Code:
+    return _simplified(reusing_values(_simplified(code)))
 
 
 def _simplified(code: Code) -> Code:

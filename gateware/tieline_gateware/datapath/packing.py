@@ -6,7 +6,7 @@ from typing import Any
 from amaranth.hdl import Shape
 from amaranth.lib import data
 
-from .expressions import Condition, Expr, Value, expr
+from .expressions import Condition, Expr, Value, expr, minimum
 from .mistakes import unknown
 from .program import Label
 
@@ -19,7 +19,29 @@ class _Bit(Condition):
         ((self._word & 1 << self._position) != 0).skip(to, when)
 
     def compute(self) -> None:
-        (self._word >> self._position & 1).compute()
+        if 0 < self._position < 31:
+            minimum(self._word & 1 << self._position, 1).compute()
+        else:
+            (self._word >> self._position & 1).compute()
+
+
+class _Unsigned(Expr):
+    """A field of several bits. To be compared for equality, it need not be moved."""
+
+    def __init__(self, word: Expr, low: int, width: int) -> None:
+        self._word, self._low, self._mask = word, low, (1 << width) - 1
+
+    def compute(self) -> None:
+        word, low, mask = self._word, self._low, self._mask
+        if mask << low >> 31:
+            (word >> low & mask).compute()
+        else:
+            ((word & mask << low) / (1 << low)).load(0)
+
+    def __eq__(self, other: Value) -> Condition:  # type: ignore[override]
+        if isinstance(other, int) and 0 <= other <= self._mask:
+            return self._word & self._mask << self._low == other << self._low
+        return super().__eq__(other)
 
 
 class Packed:
@@ -41,9 +63,7 @@ class Packed:
         if Shape.cast(field.shape).signed:
             at_top = word << 32 - low - width
             return at_top >> 32 - width if low else word.wrapped(width)
-        if low + width == 32:
-            return word >> low & (1 << width) - 1
-        return ((word & (1 << width) - 1 << low) / (1 << low)).converted(0)
+        return _Unsigned(word, low, width)
 
 
 def pack(layout: data.StructLayout, **values: Value) -> Iterator[Expr]:

@@ -144,7 +144,6 @@ class Program:
         self.temporaries: set[Cell] = set()
         self.compiled: dict[Hashable, Any] = {}
         self.open_routines: list[Routine] = []
-        self._spare: list[Cell] = []
 
     def __enter__(self) -> Program:
         self._token = _current.set(self)
@@ -195,10 +194,3 @@ class Program:
         cell = Temporary(len(self.temporaries))
         self.temporaries.add(cell)
         return cell
-
-    @contextmanager
-    def scratch(self) -> Iterator[Cell]:
-        """A cell to hold part of one expression."""
-        cell = self._spare.pop() if self._spare else self.temporary()
-        yield cell
-        self._spare.append(cell)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .bundles import TWO_CLOCKS, Bundle, bundled, word_layout
+from .bundles import SCRATCH, TWO_CLOCKS, Access, Bundle, bundled, word_layout
 from .guard import with_parity
 from .optimiser import optimised, routines_in
 from .program import (
@@ -75,7 +75,11 @@ class Schedule:
             **{port: number for number, port in enumerate(self.ports)},
         }
         number_bits = max(len(self.table) - 1, len(self.ports), 255).bit_length()
-        self._code = {r: bundled(code, 2**number_bits) for r, code in self._steps.items()}
+        in_scratch = {temporary for temporary in places if self._numbers[temporary] == SCRATCH}
+        self._code = {
+            routine: bundled(code, 2**number_bits, in_scratch)
+            for routine, code in self._steps.items()
+        }
 
         lengths = [len(self._words_of(routine)) for routine in self._placed]
         targets = max(sum(lengths) // ALIGNMENT + len(lengths), *lengths)
@@ -157,7 +161,9 @@ class Schedule:
             if word.named:
                 fields["number"] = self._numbers[word.named]
             target = "number" if word.cell else "address"
-            if isinstance(word.target, Temporary):
+            if isinstance(word.target, Temporary) and word.access is Access.READ_BOTH:
+                fields["keep"] = 1
+            elif isinstance(word.target, Temporary):
                 fields |= {"keep": 1, target: self._numbers[word.target]}
             elif isinstance(word.target, Label):
                 fields[target] = positions[word.target] - position - 1

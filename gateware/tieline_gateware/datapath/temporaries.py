@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
-from .program import Code, Label, Op, Routine, Step, Temporary
+from .bundles import Access, Bundle
+from .program import Accumulator, Code, Label, Op, Routine, Step, Temporary, steps_of
 
 #: Told of each store to a temporary, and of the temporaries that are read after it, as bits.
 _OnStore = Callable[[Routine, int, Temporary, int], None]
 _ALL = -1
+#: Each pruning can leave more stores unread. More than these gain next to nothing.
+_PRUNINGS = 2
 
 
 class _Liveness:
@@ -61,32 +63,81 @@ class _Liveness:
 
 
 def allocated(codes: Mapping[Routine, Code]) -> tuple[dict[Routine, Code], dict[Temporary, int]]:
-    """The code without the stores that nothing reads, and each temporary's place, from 0."""
+    """The code without the steps that nothing needs, and each temporary's place, from 0."""
+    for _ in range(_PRUNINGS):
+        codes, rivals = _pruned(codes)
+    members: list[int] = []  # of each place, as bits
+    their_rivals: list[int] = []
+    places: dict[Temporary, int] = {}
+    for one in _in_order_of_choice(codes.values()):
+        own_rivals, bit = rivals.get(one, 0), 1 << one.address
+        for place, (held, opposed) in enumerate(zip(members, their_rivals, strict=True)):
+            if not (own_rivals & held or bit & opposed):
+                places[one] = place
+                break
+        else:
+            places[one] = len(members)
+            members.append(0)
+            their_rivals.append(0)
+        members[places[one]] |= bit
+        their_rivals[places[one]] |= own_rivals
+    return dict(codes), places
+
+
+def _pruned(codes: Mapping[Routine, Code]) -> tuple[dict[Routine, Code], dict[Temporary, int]]:
+    """Drops unread stores and what led to them. Also gives what is needed as each is stored."""
     unread: set[tuple[Routine, int]] = set()
-    rivals: dict[Temporary, int] = {
-        item.operand: 0
-        for code in codes.values()
-        for item in code
-        if isinstance(item, Step) and isinstance(item.operand, Temporary)
-    }
+    rivals: dict[Temporary, int] = {}
 
     def note(routine: Routine, place: int, stored: Temporary, live: int) -> None:
         if live >> stored.address & 1:
-            rivals[stored] |= live
+            rivals[stored] = rivals.get(stored, 0) | live
         else:
             unread.add((routine, place))
 
     _Liveness(codes).sweep(note)
-    places: dict[Temporary, int] = {}
-    for one in rivals:
-        taken = {
-            place
-            for other, place in places.items()
-            if (rivals[one] >> other.address | rivals[other] >> one.address) & 1
-        }
-        places[one] = next(place for place in itertools.count() if place not in taken)
     kept = {
-        routine: [item for place, item in enumerate(code) if (routine, place) not in unread]
+        routine: _without_lost_results(
+            [item for place, item in enumerate(code) if (routine, place) not in unread]
+        )
         for routine, code in codes.items()
     }
-    return kept, places
+    return kept, rivals
+
+
+def _without_lost_results(code: Code) -> Code:
+    """Drop each step whose result the accumulator loses before anything has used it."""
+    kept: Code = []
+    is_needed, at_labels = True, {}
+    for item in reversed(code):
+        if isinstance(item, Label):
+            at_labels[item] = is_needed
+        elif item.op is Op.SKIP:
+            is_needed = at_labels[item.operand]
+        elif item.op < Op.INDEX and not is_needed:
+            continue
+        elif item.op is not Op.INDEX or item.operand == Accumulator():
+            is_needed = item.op not in (Op.LOAD, Op.INPUT) or item.operand == Accumulator()
+        kept.append(item)
+    return kept[::-1]
+
+
+def _in_order_of_choice(codes: Iterable[Code]) -> list[Temporary]:
+    """The first place is `bundles.SCRATCH`. Those that gain by it lead, the briefest first."""
+    first: dict[Temporary, int] = {}
+    last: dict[Temporary, int] = {}
+    gaining = set()
+    steps = [step for code in codes for step in steps_of(code)]
+    for place, step in enumerate(steps):
+        if isinstance(one := step.operand, Temporary):
+            first.setdefault(one, place)
+            last[one] = place
+            if step.op is Op.STORE and place >= 2 and _read_both(*steps[place - 2 : place]):
+                gaining.add(one)
+    return sorted(first, key=lambda one: last[one] - first[one] if one in gaining else len(steps))
+
+
+def _read_both(first: Step, second: Step) -> bool:
+    word = Bundle().then(first)
+    word = word and word.then(second)
+    return word is not None and word.access is Access.READ_BOTH

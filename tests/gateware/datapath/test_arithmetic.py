@@ -10,19 +10,14 @@ from .machine import EDGES, WORD_MAX, evaluate
 ONE = 2**REAL
 
 
-def test_ratio_is_just_below_the_quotient_and_stops_at_a_half():
+def test_ratio_is_the_quotient_rounded_down_and_stops_at_a_half():
     rng = random.Random(0)
-    denominators = [
-        1,
-        3,
-        2**30 - 1,
-        *(rng.randrange(1, 2 ** rng.randrange(2, 31)) for _ in range(9)),
-    ]
-    cases = [(rng.randrange(d // 2 + 1), d) for d in denominators]
-    cases += [(0, 5), (5, 10), (11, 10), (WORD_MAX, 2**30 - 1)]
+    denominators = [2**bits + nudge for bits in range(1, 30, 4) for nudge in (-1, 0)]
+    denominators += [2**30 - 1, *(rng.randrange(1, 2 ** rng.randrange(2, 31)) for _ in range(20))]
+    cases = [(n, d) for d in denominators for n in (rng.randrange(d // 2 + 1), (d - 1) // 2)]
+    cases += [(0, 5), (1, 8), (5, 10), (11, 10), (WORD_MAX, 2**30 - 1)]
     results = evaluate(lambda n, d: [ratio(n, d)], (REAL, REAL), cases)
-    for (numerator, denominator), (word,) in zip(cases, results, strict=True):
-        assert 0 <= min(numerator / denominator, 0.5) - word / 2**FRACTION <= 2**-26
+    assert results == [[min((n << 26) // d, 2**25 - 1) << FRACTION - 26] for n, d in cases]
 
 
 def test_root_bound_is_a_close_bound():

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from tieline_gateware.datapath.bundles import TWO_CLOCKS, Access, Flow
+from tieline_gateware.datapath.bundles import SCRATCH, TWO_CLOCKS, Access, Flow
 from tieline_gateware.datapath.program import Op
 from tieline_gateware.datapath.schedule import ALIGNMENT, Schedule
 
@@ -180,7 +180,8 @@ def _decoded(schedule: Schedule, bits: int) -> _Word:
     fields = {str(name): bits >> f.offset & (1 << f.width) - 1 for name, f in schedule.layout}
     del fields["parity"]
     far = fields["address"] | fields["indexed"] << schedule.address_bits
-    target = far if fields["access"] == Access.NONE else fields["number"]
+    targets = {Access.NONE: far, Access.READ_BOTH: SCRATCH}
+    target = targets.get(Access(fields["access"]), fields["number"])
     return _Word(**fields, target=target, clocks=2 if fields["op"] in TWO_CLOCKS else 1)
 
 
