@@ -25,6 +25,7 @@ EXTERNAL_S, _AFTERMATH_S = 0.1, 0.25
 _DEAD_TIME_S, _LONGEST_DEAD_TIME_S = 0.4, 1.0
 #: A line is not closed onto a fault from an end that would feed it less than this, well below load.
 LEAST_INFEED_PU = 0.5
+_SHARES, ENDS_AND_MIDDLE = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0), (0.0, 0.5, 1.0)
 #: How many phases each type of fault has, and whether it is to ground.
 _TYPES = ((1, True), (2, False), (2, True), (3, False))
 #: In this order, any few in a row are spread round the wave.
@@ -51,8 +52,8 @@ class Case(NamedTuple):
 
 
 def places(line: Scenario, shares: Sequence[float]) -> list[Place]:
-    """At these shares of the main line, and on the branch to terminal 3."""
-    on_branch = [Place(3, share) for share in (0.0, 0.5, 0.9)] * (len(line.terminals) == 3)
+    """At these shares of the main line, and at every other one of the branch to terminal 3."""
+    on_branch = [Place(3, share) for share in shares[:-1:2]] * (len(line.terminals) == 3)
     return [Place(1, share) for share in shares] + on_branch
 
 
@@ -79,12 +80,12 @@ def plan(conditions: Sequence[Condition], ohms: float, routes: Sequence[RouteSwi
     writer = _Writer(ohms)
     for condition in conditions:
         writer.turn_to(condition)
-        is_first = condition is conditions[0]
-        writer.internal_faults()
+        is_first, is_main = condition is conditions[0], condition.name in ("most", "least")
+        writer.internal_faults(_SHARES if is_main else ENDS_AND_MIDDLE)
         writer.external_faults(range(0, 360, 45) if is_first else OFFSET_DEG)
         for route in routes if is_first or condition.name == "unloaded" else ():
             writer.faults_after(route)
-        if is_first or condition.name == "least":
+        if is_main:
             writer.energising()
             writer.reclosing()
     return writer.cases
@@ -101,8 +102,8 @@ class _Writer:
         self._condition, self._line = condition, condition.line
         self._start_s = start_s(condition.line)
 
-    def internal_faults(self) -> None:
-        for place, kind in product(places(self._line, (0, 0.1, 0.3, 0.5, 0.7, 0.9, 1)), _TYPES):
+    def internal_faults(self, shares: Sequence[float]) -> None:
+        for place, kind in product(places(self._line, shares), _TYPES):
             is_close = place.location in (0, 1)
             self._internal(self._fault(kind, 0 if is_close else None, **place._asdict()))
             if self._ohms:

@@ -58,7 +58,7 @@ def try_cases(engine: Engine, cases: Sequence[Case]) -> list[Outcome]:
         times_s = list(_trip_times_s(result))
         trip_ms = 1e3 * times_s[0].after_s if times_s and times_s[0].is_in_time else None
         stress = _stress(result) if case.group == "external" else None
-        alarms = frozenset(name for _, name, t_s in result.alarms if t_s > start_s(case.scenario))
+        alarms = frozenset(_alarms(result))
         outcomes.append(Outcome(case, wrong_trip(result), missed(result), trip_ms, stress, alarms))
     return outcomes
 
@@ -115,6 +115,18 @@ def _after_s(result: Result, burn: Burn, number: int, phase: str) -> float:
         if pins >> PHASES.index(phase) & 1 and to_s > burn.from_s:
             return max(0.0, from_s - burn.from_s)
     return math.inf
+
+
+def _alarms(result: Result) -> Iterator[str]:
+    """Those that neither start-up nor a route switch's gap explains."""
+    assert result.circuit is not None
+    excused_s = [
+        (0.0, start_s(result.scenario)),
+        *Duties(result.scenario, result.circuit).bad_channel,
+    ]
+    for _, name, t_s in result.alarms:
+        if not any(from_s <= t_s <= to_s for from_s, to_s in excused_s):
+            yield name
 
 
 def _stress(result: Result) -> float:

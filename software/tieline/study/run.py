@@ -13,7 +13,7 @@ from tieline_sim.simulation import default_config
 from ..suggest.study import Study
 from ..verify.bulk.run import Progress
 from ..verify.spread import spread
-from .cases import Case, places, plan
+from .cases import ENDS_AND_MIDDLE, Case, places, plan
 from .conditions import Condition, as_studied, conditions
 from .findings import Findings
 from .judge import Outcome, try_cases, worst_external
@@ -23,7 +23,7 @@ from .settings import Values, choose
 DEFAULT_OHMS = 20.0
 
 _BATCH_CASES = 20
-_REACH_CONDITIONS, _REACH_SHARES = ("most", "least", "unloaded"), (0.0, 0.5, 1.0)
+_REACH_CONDITIONS = ("most", "least", "unloaded")
 
 
 def run_study(
@@ -80,5 +80,5 @@ def _searches(
 ) -> Iterator[Callable[[], Sequence[Outcome | Reach]]]:
     for condition in states:
         if condition.name in _REACH_CONDITIONS:
-            for place in places(condition.line, _REACH_SHARES):
+            for place in places(condition.line, ENDS_AND_MIDDLE):
                 yield partial(find_reach, engine, condition, place)

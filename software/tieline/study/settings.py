@@ -1,5 +1,6 @@
 """The settings under study: those that `suggest` gives, or the user's own."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,7 @@ Values = Mapping[str, Any]
 _OF_THE_GRID = ("nominal_hz", "phase_rotation")
 #: A simulated terminal's links are its pins, wherever a board's frames would go.
 _NOT_SIMULATED = (*DERIVED_SETTINGS, "link_route")
+_SCALE_TOLERANCE = 0.02
 _BY_POLES_ALLOWED = ("faulted", "single", "three")
 
 
@@ -51,7 +53,7 @@ def choose(scenario: Scenario, files: Sequence[Values] = ()) -> Choice:
     ends = [suggestion.advice(number) for number in scenario.numbers]
     if files:
         given = list(_by_end(files, count))
-        warnings = list(dict.fromkeys(_overruled(given, suggestion)))
+        warnings = list(dict.fromkeys(_disagreements(given, suggestion)))
         ends = [_with_own(advice, own) for advice, own in zip(ends, given, strict=True)]
     else:
         warnings = list(_passed_over(scenario, suggestion))
@@ -87,12 +89,15 @@ def _with_own(suggested: Sequence[Advice], own: Values) -> list[Advice]:
     return found + [Advice(name, own[name], f"Yours. {SETTINGS[name].doc}.") for name in others]
 
 
-def _overruled(given: Sequence[Values], suggestion: Suggestion) -> Iterator[str]:
+def _disagreements(given: Sequence[Values], suggestion: Suggestion) -> Iterator[str]:
     for number, own in enumerate(given, 1):
         for name in DERIVED_SETTINGS:
             value = suggestion.settings(number).get(name, SETTINGS[name].default)
             if own.get(name, value) != value:
                 yield f"{name} is taken as {value}, which the scenario says, and not {own[name]}"
+        scale = suggestion.settings(number)["ct_scale"]
+        if not math.isclose(own.get("ct_scale", scale), scale, rel_tol=_SCALE_TOLERANCE):
+            yield f"terminal {number} has ct_scale = {own['ct_scale']}, but its CTs need {scale}"
         for name in own.keys() - SETTINGS.public(own).keys():
             yield f"{name} is secret, so it is left out of the study and its files"
 

@@ -21,10 +21,11 @@ def cautions(study: Study, settings: Mapping[str, Any]) -> Iterator[str]:
 
     if len({terminal.vt for terminal in study.scenario.terminals}) > 1:
         yield "only some ends have voltages, so the charging current is not compensated"
-    if study.capacitive_pu - study.reactors_pu > settings["charging_pu"] + 0.001:
+    limits = SETTINGS["charging_pu"].limits
+    if limits and study.capacitive_pu - study.reactors_pu > limits[1]:
         yield "the charging current is beyond what charging_pu can be: raise the CTs' ratio"
     if study.asymmetry_ms > settings["max_asymmetry_ms"]:
-        yield f"the channel's {study.asymmetry_ms:g} ms of asymmetry is more than can be corrected"
+        yield f"the channel's {study.asymmetry_ms:g} ms of asymmetry is beyond max_asymmetry_ms"
 
     characteristic = Characteristic(*(settings[name] for name in Characteristic.__annotations__))
     if (ratio := characteristic.ratio(study.lightest_fault_pu)) < _LEAST_RATIO:

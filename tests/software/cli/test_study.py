@@ -16,6 +16,7 @@ from tieline.study.judge import try_cases
 from tieline.study.settings import choose
 from tieline.suggest.study import Study
 from tieline_sim.scenario import load_scenario, parse_scenario
+from tieline_sim.scenario.events import RouteSwitch
 
 DOCS = Path(__file__).parents[3] / "docs"
 
@@ -29,7 +30,7 @@ LINE, FAULT, THIRD_END = blocks("toml")
 
 @pytest.fixture(autouse=True)
 def sampled(monkeypatch, tmp_path):
-    monkeypatch.setattr(run, "plan", lambda *given: cases.plan(*given)[::47])
+    monkeypatch.setattr(run, "plan", lambda *given: cases.plan(*given)[::35])
     monkeypatch.setattr(run, "places", lambda line, shares: [cases.Place(1, 0.5)])
     monkeypatch.setattr(run, "_REACH_CONDITIONS", ("most",))
     monkeypatch.setattr("tieline.verify.spread.usable_cores", lambda: 1)
@@ -55,7 +56,7 @@ def study(capsys, *options):
 def planned(text, files=()):
     Path("line.toml").write_text(text)
     line = Study(as_studied(choose(load_scenario("line.toml"), files).scenario))
-    return cases.plan(conditions(line), 20.0, [])
+    return cases.plan(conditions(line), 20.0, line.scenario.events_of(RouteSwitch))
 
 
 def test_the_guide_does_what_it_says(capsys):
@@ -93,6 +94,7 @@ def test_deaf_settings_miss_faults_and_a_later_study_clears_only_its_own_files(c
     Path("out/terminal1.toml").write_text(deaf)
     status, found = study(capsys, "--settings", "out/terminal1.toml", "--ohms", "100")
     assert (status, found["wrong_trips"]) == (1, 0)
+    assert ["may not see it" in warning for warning in found["warnings"]] == [True]
     assert found["missed"] == len(list(Path("out/failures").iterdir())) > 0
     assert Path("out/terminal1.toml").read_text() == deaf
     assert "failed their study" in Path("out/terminal2.toml").read_text()
@@ -107,6 +109,7 @@ def test_a_wrong_ct_scale_trips_wrongly_and_the_saved_case_does_so_again(capsys)
     status, found = study(capsys, "--settings", "wrong.toml")
     assert status == 1 and found["wrong_trips"] > 0
     assert [end["ct_scale"] for end in found["settings"]] == [1, 0.25]
+    assert "terminal 2 has ct_scale = 0.25, but its CTs need 0.8333" in found["warnings"]
     name = next(one["name"] for one in found["failures"] if one["name"].startswith("external"))
     assert main(["run", f"out/failures/{name}.toml", "--engine", "fast", "--out", "again"]) == 0
     assert trips("again")
@@ -125,6 +128,14 @@ def test_a_reclose_onto_a_fault_must_trip_a_second_time():
     cut_off = parse_scenario(tables | {"event": [*tables["event"], outage]})
     [outcome] = try_cases("fast", [onto._replace(scenario=cut_off)])
     assert outcome.missed and outcome.trip_ms < 30
+
+
+def test_faults_follow_a_route_switch_that_the_scenario_names():
+    plan = planned(LINE + '[[event]]\nkind = "route"\nat_s = 3\ndelay_ms = [9, 7]\ngap_ms = 40\n')
+    switched = [case for case in plan if "switched to 9 and 7 ms" in case.words]
+    internal, external = try_cases("fast", switched[:2])
+    assert 7 < internal.trip_ms < 40 and external.stress < 1 and not external.failure
+    assert not internal.alarms | external.alarms
 
 
 def test_the_plan_covers_three_ends_at_both_fault_levels_with_remanence():
