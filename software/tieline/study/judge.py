@@ -12,7 +12,7 @@ import numpy as np
 
 from tieline_gateware.formats import PHASES
 from tieline_sim.engines.build import Engine
-from tieline_sim.plant.circuit import Burn
+from tieline_sim.plant.circuit import Burn, Circuit
 from tieline_sim.plant.line import WAVEFORM_STEP_S
 from tieline_sim.results import Result
 from tieline_sim.scenario import Scenario
@@ -21,7 +21,7 @@ from tieline_sim.simulation import simulate
 from ..characteristic import Characteristic
 from ..verify.bulk.duties import Duties
 from ..verify.bulk.trials import run_fast
-from .cases import DEADLINE_S, Case, start_s
+from .cases import DEADLINE_S, LEAST_INFEED_PU, Case, start_s
 
 _STEPS_APART = 10
 
@@ -104,10 +104,23 @@ class _Slowest(NamedTuple):
 def _trip_times_s(result: Result) -> Iterator[_Slowest]:
     """For each time that a fault on the line burned, the last of the pins that it calls for."""
     assert result.circuit is not None
-    for burn in result.circuit.burns:
-        if burn.fault.zone == "internal":
-            pins = product(result.scenario.numbers, burn.fault.phases)
+    burns = [burn for burn in result.circuit.burns if burn.fault.zone == "internal"]
+    for burn in burns:
+        phases = burn.fault.phases if burn is burns[0] else _fed_again(result.circuit, burn)
+        if pins := list(product(result.scenario.numbers, phases)):
             yield max(_Slowest(_after_s(result, burn, *pin), *pin, burn.from_s) for pin in pins)
+
+
+def _fed_again(circuit: Circuit, burn: Burn) -> str:
+    """The phases into which reclosing drove a fault current.
+
+    A pole that opened late recloses late and alone, after the others have locked out.
+    """
+    closings_s = (move.t_s for move in circuit.pole_moves if move.closed)
+    moments_s = {burn.from_s, *(t_s for t_s in closings_s if burn.from_s < t_s < burn.to_s)}
+    sums_pu = [abs(circuit.phasors_at(t_s).currents_pu.sum(axis=0)) for t_s in moments_s]
+    most_pu = dict(zip(PHASES, np.max(sums_pu, axis=0), strict=True))
+    return "".join(phase for phase in burn.fault.phases if most_pu[phase] >= LEAST_INFEED_PU)
 
 
 def _after_s(result: Result, burn: Burn, number: int, phase: str) -> float:

@@ -192,7 +192,9 @@ def _against_place(
                 row=1,
                 col=column,
             )
-        drawing.update_xaxes(title=f"km from terminal {number}", col=column)
+        drawing.update_xaxes(
+            title=f"km from terminal {number}", range=[-0.05 * km, 1.05 * km], col=column
+        )
     drawing.update_yaxes(rangemode="tozero").update_yaxes(title=title, col=1)
     return drawing.update_layout(width=_WIDTH, height=280)
 

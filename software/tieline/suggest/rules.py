@@ -125,7 +125,7 @@ def _shunt_allowance(study: Study) -> Advice:
         "the switched reactors": study.switched_reactors_pu,
         "the tapped load": study.tap_pu,
     }
-    reason = f"{_LEAST_ALLOWANCE_PU} pu, plus {' and '.join(k for k in parts_pu if parts_pu[k])}."
+    reason = f"{_LEAST_ALLOWANCE_PU} pu, plus {', plus '.join(k for k in parts_pu if parts_pu[k])}."
     allowance_pu = _rounded_up(_LEAST_ALLOWANCE_PU + sum(parts_pu.values()), 0.01)
     return _within("shunt_allowance_pu", allowance_pu, reason)
 

@@ -12,9 +12,10 @@ from tieline.cli import main
 from tieline.host import load_settings
 from tieline.study import cases, run
 from tieline.study.conditions import as_studied, conditions
-from tieline.study.judge import try_cases
+from tieline.study.judge import missed, try_cases
 from tieline.study.settings import choose
 from tieline.suggest.study import Study
+from tieline.verify.bulk.trials import run_fast
 from tieline_sim.scenario import load_scenario, parse_scenario
 from tieline_sim.scenario.events import RouteSwitch
 
@@ -128,6 +129,18 @@ def test_a_reclose_onto_a_fault_must_trip_a_second_time():
     cut_off = parse_scenario(tables | {"event": [*tables["event"], outage]})
     [outcome] = try_cases("fast", [onto._replace(scenario=cut_off)])
     assert outcome.missed and outcome.trip_ms < 30
+
+
+def test_a_lone_pole_that_recloses_late_and_feeds_nothing_is_no_miss():
+    onto = next(
+        case for case in planned(LINE) if "reclosing onto" in case.words and not case.fault.ground
+    )
+    late = {"kind": "breaker", "at_s": onto.fault.at_s + 0.7, "closed": True}
+    late["phases"] = onto.fault.phases[0]
+    tables = onto.scenario.model_dump(by_alias=True, exclude_unset=True)
+    lone = parse_scenario(tables | {"event": [*tables["event"], late]})
+    result = run_fast(lone)
+    assert len(result.circuit.burns) == 3 and missed(result) is None
 
 
 def test_faults_follow_a_route_switch_that_the_scenario_names():
