@@ -9,13 +9,17 @@ from pathlib import Path
 
 import pytest
 
-from tieline.verify.rows import QUICK, QUICK_SWEEP_CASES, find_cases, matches
+from tieline.verify import checks
+from tieline.verify.case import Case
+from tieline.verify.rows import QUICK, QUICK_SWEEP_CASES, find_cases, histories, matches
+from tieline.verify.rows.conditions import SETTLED_S
 from tieline.verify.rows.endurance import soak
-from tieline.verify.rows.histories import history
 from tieline.verify.runner import run_cases
 from tieline.verify.verdicts import judge
+from tieline_sim.scenario import load_scenario
 
 CASES = [case for case in find_cases(sweep_cases=QUICK_SWEEP_CASES) if not case.is_repeat]
+HARD_CASES = sorted((Path(__file__).parent / "hard_cases").glob("*.toml"))
 ON_THE_RTL = ("clock/lock", "channel/slow-link", "trip/time-1M-20x", "endurance/upset-program")
 #: A check may miss its limit only while the manual says that it does.
 FIGURES = (Path(__file__).parents[3] / "docs/figures.md").read_text(encoding="utf-8")
@@ -48,33 +52,16 @@ def test_row(cases):
         pytest.xfail("docs/figures.md lists this miss")
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param("trip/internal/0039", id="saturated infeed that looks like outfeed"),
-        pytest.param("trip/internal/0477", id="saturated infeed inside the restraint"),
-        pytest.param("trip/internal/0697", id="saturated infeed, and no change at the other end"),
-        pytest.param("trip/external/1139", id="whole cycles of saturation"),
-        pytest.param("trip/external-64k/0001", id="clearance in one slow frame"),
-    ],
-)
-def test_the_hardest_cases_of_the_sweeps(name):
-    [case] = find_cases([name], sweep_cases=2000)
-    test_row([replace(case, engine="fast")])
-
-
-@pytest.mark.parametrize(
-    "number",
-    [
-        pytest.param(57, id="a peer that steps its clock while this end is joined to it"),
-        pytest.param(2459, id="two asymmetries that add up when the third link is lost"),
-        pytest.param(4947, id="or when it never joins"),
-        pytest.param(201415, id="three ends that may be half a cycle apart"),
-    ],
-)
-def test_the_hardest_histories(number):
-    [case] = find_cases(["line/histories/0000"], sweep_cases=1)
-    test_row([replace(case, subject=history(number), engine="fast")])
+@pytest.mark.parametrize("path", HARD_CASES, ids=lambda path: path.stem)
+def test_the_hardest_cases_that_the_sweeps_have_drawn(path):
+    subject = load_scenario(path)
+    if path.stem.startswith("internal"):
+        limits = [checks.trip_time(2), checks.healthy_trips(0, subject.events[0].phases)]
+    elif path.stem.startswith("external"):
+        limits = [checks.unarmed(0, SETTLED_S), checks.trips(0)]
+    else:
+        limits = histories.LIMITS
+    test_row([Case(f"hard/cases/{path.stem}", subject, limits, engine="fast")])
 
 
 def test_names_are_unique_and_the_short_campaign_names_real_cases(tmp_path):

@@ -4,14 +4,15 @@ A case depends on its number alone. None may trip, understate its alignment boun
 protection in silence.
 """
 
+import cmath
+import math
 from collections.abc import Callable, Iterator
 from itertools import combinations
-
-import numpy as np
 
 from tieline_sim.scenario import Scenario
 
 from .. import checks
+from ..bulk.dice import Dice
 from ..case import Case
 from .conditions import BIT_RATES, FAULT_TYPES, Keys, event, fault, nominal_for, scenario
 from .shunt import drawn_off
@@ -20,103 +21,95 @@ _DURATION_S = 3.0
 _ON_THE_RTL = 4
 #: The default `max_asymmetry_ms`. No route goes beyond it, and drifts stay within its margin.
 _MOST_MS = 10.0
+LIMITS = [checks.trips(0), checks.beyond_bound(0), checks.silent_spells(0), checks.never_armed(0)]
 
 
 def cases(count: int, wanted: Callable[[str], bool]) -> Iterator[Case]:
-    limits = [
-        checks.trips(0),
-        checks.beyond_bound(0),
-        checks.silent_spells(0),
-        checks.never_armed(0),
-    ]
     for number in range(_ON_THE_RTL):
         if wanted(name := f"line/histories/{number:04}"):
-            yield Case(name, history(number), limits)
+            yield Case(name, history(number), LIMITS)
     for number in range(count):
         if wanted(name := f"line/histories-fast/{number:04}"):
-            yield Case(name, history(number), limits, engine="fast")
+            yield Case(name, history(number), LIMITS, engine="fast")
 
 
 def history(number: int) -> Scenario:
-    random = np.random.default_rng([3, number])
+    dice = Dice("history", number)
     ends = 3 if number % 4 == 3 else 2
-    hz = random.choice([50, 60]) + round(random.uniform(-0.5, 0.5), 3)
+    hz = dice.one_of([50, 60]) + round(dice.within(0.5), 3)
     line: Keys = {
-        "frequency_hz": float(hz),
-        "load_pu": _load_pu(random),
-        "voltage_pu": float(random.integers(2)),
+        "frequency_hz": hz,
+        "load_pu": _load_pu(dice),
+        "voltage_pu": dice.one_of([0, 1]),
         "settings": nominal_for(hz),
     }
     events = []
-    if random.uniform() < 0.3:
-        line["settings"]["charging_pu"] = set_pu = round(random.uniform(0.05, 0.5), 3)
-        line["charging_pu"] = round(set_pu * random.uniform(0.8, 1.2), 3)
-    elif random.uniform() < 0.9:
-        degrees = float(random.choice([90, 90, -90, random.uniform(-60, 0)]))
-        shares = random.dirichlet(np.full(ends, random.choice([0.2, 20]))).round(3).tolist()
-        events.append(drawn_off(round(random.uniform(0.02, 0.2), 3), degrees, shares))
+    if dice.chance(0.3):
+        line["settings"]["charging_pu"] = set_pu = dice.between(0.05, 0.5)
+        line["charging_pu"] = round(set_pu * dice.between(0.8, 1.2), 3)
+    elif dice.chance(0.9):
+        degrees = dice.one_of([90, 90, -90, dice.between(-60, 0)])
+        least = dice.one_of([1e-4, 0.5])  # nearly all at one end, or spread evenly
+        weights = [dice.spread(least, 1) for _ in range(ends)]
+        shares = [round(weight / sum(weights), 3) for weight in weights]
+        events.append(drawn_off(dice.between(0.02, 0.2), degrees, shares))
 
-    terminals: list[Keys] = [{"ppm": round(random.uniform(-100, 100), 1)} for _ in range(ends)]
-    if ends == 3 and random.uniform() < 0.6:
-        first = random.uniform(0.2, 1.2)
-        second = random.uniform(0.2, 1) * np.exp(1j * random.choice([0, random.uniform(0, 6.28)]))
-        for terminal, pu in zip(
-            terminals, random.permutation([first, second, -first - second]), strict=True
-        ):
-            terminal["current_pu"] = [float(abs(pu)), float(np.angle(pu, deg=True))]
-        line["energised_s"] = float(random.choice([0, 1.2]))
+    terminals: list[Keys] = [{"ppm": dice.within(100)} for _ in range(ends)]
+    if ends == 3 and dice.chance(0.6):
+        first = dice.between(0.2, 1.2)
+        second = cmath.rect(dice.between(0.2, 1), dice.one_of([0, dice.within(math.pi)]))
+        currents_pu = dice.shuffled([first, second, -first - second])
+        for terminal, pu in zip(terminals, currents_pu, strict=True):
+            terminal["current_pu"] = [abs(pu), math.degrees(cmath.phase(pu))]
+        line["energised_s"] = dice.one_of([0, 1.2])
 
     pairs = list(combinations(range(1, ends + 1), 2))
-    rate = int(random.choice(list(BIT_RATES.values())))
+    rate = dice.one_of(list(BIT_RATES.values()))
     links = [
         {
             "ends": pair,
-            "delay_ms": _delays_ms(random, 0.6 if ends == 2 else 0.3),
+            "delay_ms": _delays_ms(dice, 0.6 if ends == 2 else 0.3),
             "bit_rate": rate,
-            "jitter_us": float(random.choice([0, 0, 5, 20])),
+            "jitter_us": dice.one_of([0, 0, 5, 20]),
         }
         for pair in pairs
     ]
     at_s = 1.0
-    while (at_s := at_s + random.uniform(0.05, 0.6)) < _DURATION_S - 0.3:
-        events.append(_event(random, at_s, ends, pairs[random.integers(len(pairs))]))
+    while (at_s := at_s + dice.between(0.05, 0.6)) < _DURATION_S - 0.3:
+        events.append(_event(dice, at_s, ends, dice.one_of(pairs)))
     return scenario(_DURATION_S, *events, terminals=terminals, links=links, seed=number, **line)
 
 
-def _load_pu(random: np.random.Generator) -> float:
-    return round(float(random.choice([0, 0.3, 2, 2]) * random.uniform(-1, 1)), 3)
+def _load_pu(dice: Dice) -> float:
+    return dice.within(dice.one_of([0, 0.3, 2, 2]))
 
 
-def _delays_ms(random: np.random.Generator, chance: float) -> list[float]:
-    asymmetry_ms = (
-        random.choice([1, 0.98 * _MOST_MS]) * random.uniform() * (random.uniform() < chance)
-    )
-    shorter_ms = random.uniform(1, 8)
-    return random.permutation([shorter_ms, shorter_ms + asymmetry_ms]).round(3).tolist()
+def _delays_ms(dice: Dice, chance: float) -> list[float]:
+    asymmetry_ms = dice.between(0, dice.one_of([1, 0.98 * _MOST_MS])) * dice.chance(chance)
+    shorter_ms = dice.between(1, 8)
+    return dice.shuffled([shorter_ms, round(shorter_ms + asymmetry_ms, 4)])
 
 
-def _event(random: np.random.Generator, at_s: float, ends: int, pair: tuple[int, int]) -> Keys:
-    lasts_s = round(random.uniform(0.03, 0.4), 3)
-    match random.choice(
-        ["load"] * 4 + ["fault"] * 3 + ["route", "route", "drift", "outage", "reset"]
-    ):
+def _event(dice: Dice, at_s: float, ends: int, pair: tuple[int, int]) -> Keys:
+    lasts_s = dice.between(0.03, 0.4)
+    match dice.one_of(["load"] * 4 + ["fault"] * 3 + ["route"] * 2 + ["drift", "outage", "reset"]):
         case "load":
-            ramp_s = round(random.choice([0, random.uniform(0, 1.5)]), 3)
-            return event("load", at_s, load_pu=_load_pu(random), ramp_s=float(ramp_s))
+            ramp_s = dice.one_of([0, dice.between(0, 1.5)])
+            return event("load", at_s, load_pu=_load_pu(dice), ramp_s=ramp_s)
         case "fault":
-            phases, ground = FAULT_TYPES[random.integers(len(FAULT_TYPES))]
-            share = random.choice([0, random.uniform()]) * (ends == 3)
-            through_pu = np.exp(random.uniform(np.log(0.5), np.log(30)))
-            infeeds_pu = random.permutation([-1, 1 - share, share][:ends]) * through_pu
-            keys: Keys = {"ground": ground, "x_over_r": round(random.uniform(1, 40), 1)}
-            return fault(
-                "external", phases, at_s, infeeds_pu.tolist(), duration_s=lasts_s / 2, **keys
-            )
+            phases, ground = dice.one_of(FAULT_TYPES)
+            share = dice.one_of([0, dice.between(0, 1)]) * (ends == 3)
+            through_pu = dice.spread(0.5, 30)
+            infeeds_pu = [
+                through_pu * part for part in dice.shuffled([-1, 1 - share, share][:ends])
+            ]
+            keys: Keys = {"ground": ground, "x_over_r": dice.between(1, 40)}
+            return fault("external", phases, at_s, infeeds_pu, duration_s=lasts_s / 2, **keys)
         case "route":
-            gap_ms = round(random.uniform(0, 50), 1)
-            return event("route", at_s, ends=pair, delay_ms=_delays_ms(random, 0.7), gap_ms=gap_ms)
+            gap_ms = dice.between(0, 50)
+            return event("route", at_s, ends=pair, delay_ms=_delays_ms(dice, 0.7), gap_ms=gap_ms)
         case "drift":
-            return event("drift", at_s, ends=pair, us_per_s=[round(random.uniform(-50, 50), 1), 0])
+            return event("drift", at_s, ends=pair, us_per_s=[dice.within(50), 0])
         case "outage":
             return event("outage", at_s, ends=pair, duration_s=lasts_s)
-    return event("reset", at_s, terminal=int(random.choice(pair)), duration_s=lasts_s - 0.03)
+    return event("reset", at_s, terminal=dice.one_of(pair), duration_s=lasts_s - 0.03)
