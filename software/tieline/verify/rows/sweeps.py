@@ -12,6 +12,7 @@ from tieline_sim.plant.line import Line
 from tieline_sim.scenario import Scenario
 
 from .. import checks
+from ..bulk.dice import Dice
 from ..case import Case
 from .conditions import FAULT_TYPES, LINE_EVENT_S, SETTLED_S, Keys, fault, nominal_for, scenario
 from .trip import CHARACTERISTIC
@@ -38,36 +39,37 @@ def cases(count: int, wanted: Callable[[str], bool]) -> Iterator[Case]:
 
 
 def _internal(name: str, number: int) -> Case:
-    random = np.random.default_rng([1, number])
+    dice = Dice("internal", number)
     line = _line(number)
-    phases, ground = FAULT_TYPES[random.integers(len(FAULT_TYPES))]
-    at_s = round(LINE_EVENT_S + random.uniform(0, 1 / line["frequency_hz"]), 6)
+    phases, ground = dice.one_of(FAULT_TYPES)
+    at_s = round(LINE_EVENT_S + dice.between(0, 1 / line["frequency_hz"]), 6)
     if number % 8 == 7:
         line["energised_s"] = at_s  # closing onto the fault
 
     while True:
         # The weaker end feeds a share of what the stronger does, or nothing, or takes some out.
-        share = random.choice(
-            [random.uniform(0.1, 1), 0, random.uniform(-0.3, 0)], p=[0.6, 0.2, 0.2]
+        share = (
+            dice.between(0.1, 1) if dice.chance(0.6) else dice.one_of([0, dice.between(-0.3, 0)])
         )
-        infeeds_pu = random.permutation([1, share]) * _log_uniform(random, 1, 30)
+        strong_pu = dice.spread(1, 30)
+        infeeds_pu = dice.shuffled([strong_pu, round(share * strong_pu, 3)])
         happens = fault(
             "internal",
             phases,
             at_s,
-            infeeds_pu.round(3).tolist(),
+            infeeds_pu,
             ground=ground,
-            angle_deg=[0, round(random.uniform(-20, 20), 1)],
-            x_over_r=round(random.uniform(1, 40), 1),
+            angle_deg=[0, dice.within(20)],
+            x_over_r=dice.between(1, 40),
             duration_s=0.06,
         )
         subject = scenario(at_s + 0.13, happens, **line)
         if _least_ratio(subject, phases) >= _OUTSIDE_RESTRAINT:
             break
 
-    if random.uniform() < 0.3:
-        strong = int(np.argmax(infeeds_pu))
-        terminals = _saturating(subject, strong, random.uniform(3e-3, 15e-3), random)
+    if dice.chance(0.3):
+        strong = infeeds_pu.index(strong_pu)
+        terminals = _saturating(subject, strong, dice.between(3e-3, 15e-3), dice)
         subject = scenario(subject.duration_s, happens, terminals=terminals, **line)
     limits = [checks.trip_time(2), checks.healthy_trips(0, phases)]
     return Case(name, subject, limits)
@@ -82,31 +84,31 @@ def unproven_external(name: str, number: int, asymmetry_ms: float) -> Case:
 
 
 def _external(name: str, number: int, links: Sequence[Keys] = (), **changed: float) -> Case:
-    random = np.random.default_rng([2, number])
+    dice = Dice("external", number)
     line: Keys = _line(number) | changed
-    phases, ground = FAULT_TYPES[random.integers(len(FAULT_TYPES))]
+    phases, ground = dice.one_of(FAULT_TYPES)
     if number % 5 == 4:  # a small current whose long offset saturates the CT late
-        through_pu, x_over_r = random.uniform(2, 3), random.uniform(60, 150)
-        degrees = random.choice([0, 180]) + random.uniform(-20, 20)
-        saturates_s, duration_s = random.uniform(0.04, 0.2), 0.45
+        through_pu, x_over_r = dice.between(2, 3), dice.between(60, 150)
+        degrees = dice.one_of([0, 180]) + dice.within(20)
+        saturates_s, duration_s = dice.between(0.04, 0.2), 0.45
     else:
-        through_pu, x_over_r = random.uniform(3, 30), random.uniform(5, 40)
-        degrees = random.uniform(0, 360)
-        saturates_s, duration_s = _log_uniform(random, 3e-3, 12e-3), random.uniform(0.05, 0.12)
+        through_pu, x_over_r = dice.between(3, 30), dice.between(5, 40)
+        degrees = dice.between(0, 360)
+        saturates_s, duration_s = dice.spread(3e-3, 12e-3), dice.between(0.05, 0.12)
 
     happens = fault(
         "external",
         phases,
         LINE_EVENT_S,
-        (random.permutation([1, -1]) * round(through_pu, 3)).tolist(),
+        dice.shuffled([through_pu, -through_pu]),
         ground=ground,
-        x_over_r=round(x_over_r, 1),
-        inception_deg=round(float(degrees), 1),
-        duration_s=round(duration_s, 4),
+        x_over_r=x_over_r,
+        inception_deg=round(degrees, 1),
+        duration_s=duration_s,
     )
     end_s = round(LINE_EVENT_S + duration_s + 0.18, 4)
     ideal = scenario(end_s, happens, **line)
-    terminals = _saturating(ideal, int(random.integers(2)), saturates_s, random)
+    terminals = _saturating(ideal, dice.one_of([0, 1]), saturates_s, dice)
     subject = scenario(end_s, happens, terminals=terminals, links=links, **line)
     return Case(name, subject, [checks.unarmed(0, SETTLED_S), checks.trips(0)])
 
@@ -116,10 +118,6 @@ def _line(number: int) -> Keys:
     return {"frequency_hz": hz, "load_pu": load_pu, "settings": nominal_for(hz)}
 
 
-def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:
-    return math.exp(random.uniform(math.log(low), math.log(high)))
-
-
 def _least_ratio(subject: Scenario, phases: str) -> float:
     """Operate over restraint of the faulted phase where it is least, once the offset has gone."""
     line = Line(subject)
@@ -127,15 +125,13 @@ def _least_ratio(subject: Scenario, phases: str) -> float:
     return float(CHARACTERISTIC.ratio(phasors[:, [PHASES.index(p) for p in phases]]).min())
 
 
-def _saturating(
-    ideal: Scenario, terminal: int, after_s: float, random: np.random.Generator
-) -> list[Keys]:
+def _saturating(ideal: Scenario, terminal: int, after_s: float, dice: Dice) -> list[Keys]:
     """Terminals, one with CTs of which the first reaches its knee this long into the fault.
 
     The knee stays high enough for the load alone not to saturate them.
     """
     line = Line(ideal)
-    remanence, burden = round(random.uniform(-0.6, 0.6), 2), round(random.uniform(0.5, 2), 2)
+    remanence, burden = dice.within(0.6), dice.between(0.5, 2)
     t_s, step_s = np.linspace(0, after_s, 200, retstep=True)
     currents = line(line.faults[0].inception_s + t_s)[terminal, :3]
     omega = 2 * math.pi * ideal.setting("nominal_hz")
