@@ -60,7 +60,8 @@ def test_only_the_worst_repeat_runs_on_the_rtl(verify, monkeypatch):
 
     def run_cases(cases, threads):
         on_the_rtl.extend(case.name for case in cases if case.engine == "rtl")
-        return [campaign.Outcome(c.name, [0.1 * c.name.endswith("-r7"), 0]) for c in cases]
+        curves = {"t_s": [0], "sync_error_us": [0]}
+        return [campaign.Outcome(c.name, [c.name.endswith("-r7") * 1, 0], curves) for c in cases]
 
     monkeypatch.setattr(campaign, "run_cases", run_cases)
     status, summary, _ = verify("--only", "channel/drift", "--jobs", "1")

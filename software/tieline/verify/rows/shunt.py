@@ -57,8 +57,8 @@ def cases(builds: Sequence[Build] | None = None) -> Iterator[Case]:
         for place, (label, arguments) in enumerate(variants.items()):
             chosen = builds or [_SOME[(place + len(row)) % len(_SOME)]]
             for build in builds or BUILDS:
-                name = f"line/{row}/{label}-{build}"
-                yield Case(name, *make(build, *arguments), is_repeat=build not in chosen)
+                subject, limits = make(build, *arguments)
+                yield Case(f"line/{row}/{label}-{build}", subject, limits, is_repeat=build not in chosen)
     # Fed equally from both ends, it is two ends that can still tell a fault by its onset.
     for build, asymmetry_ms, cycles in ((BUILDS[0], 10, 2), (BUILDS[2], -7, 3)):
         name = f"line/fault-beyond-4ms/{asymmetry_ms:+}ms-both-ends-{build}"
