@@ -58,7 +58,9 @@ def cases(builds: Sequence[Build] | None = None) -> Iterator[Case]:
             chosen = builds or [_SOME[(place + len(row)) % len(_SOME)]]
             for build in builds or BUILDS:
                 subject, limits = make(build, *arguments)
-                yield Case(f"line/{row}/{label}-{build}", subject, limits, is_repeat=build not in chosen)
+                yield Case(
+                    f"line/{row}/{label}-{build}", subject, limits, is_repeat=build not in chosen
+                )
     # Fed equally from both ends, it is two ends that can still tell a fault by its onset.
     for build, asymmetry_ms, cycles in ((BUILDS[0], 10, 2), (BUILDS[2], -7, 3)):
         name = f"line/fault-beyond-4ms/{asymmetry_ms:+}ms-both-ends-{build}"
