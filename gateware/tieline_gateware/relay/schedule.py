@@ -201,7 +201,7 @@ class Relay(State):
         if keeper:
             with If(~self._bitten):
                 keeper.load()
-            keeper.restore()
+            keeper.restore(at_power_up=~self._bitten)
 
     def sample(self) -> None:
         """Runs at every sample."""

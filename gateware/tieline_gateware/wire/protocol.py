@@ -20,6 +20,12 @@ HOST_TIMEOUT_S = 2.0
 
 #: In data[1] of STREAM, it asks for more than the first place of the status.
 WHOLE_STATUS = 1
+#: In data[1] of COMMIT, it asks for a refusal unless `settings_revision` is still data[2].
+IF_UNCHANGED = 1
+#: The most replies that one READ from the network brings.
+NETWORK_BURST = 32
+#: The `address` of INJECT is an angle, with so many counts to the turn.
+ANGLE_COUNTS = 2**14
 
 
 class Command(enum.IntEnum):
@@ -41,6 +47,8 @@ class Command(enum.IntEnum):
     CLEAR = 7
     #: Begin to keep the settings in the flash. `storing` says how that goes.
     STORE = 8
+    #: Begin to empty the stored settings. `storing` says how that goes.
+    ERASE = 9
     #: Only in replies. data[0] is a `Refusal`, and data[1] the index of the value at fault.
     REFUSED = 15
 
@@ -57,6 +65,7 @@ class Refusal(enum.IntEnum):
     BUSY = 7  # the settings are being stored
     NO_FLASH = 8
     SETTINGS_LOST = 9  # so there are none to store
+    STALE = 10  # another host has changed the settings meanwhile
 
 
 class Clear(enum.IntFlag):

@@ -188,6 +188,12 @@ SETTINGS = Block(
     Register("spare_route", "With two ends: the second link leads to the same peer", False,
              choices=_NO_YES, restarts=True, needs=("spare_route",)),
     LINK_KEY,
+    Register("require_key", "With no link_key, send nothing and raise `authentication`", False,
+             choices=_NO_YES, restarts=True, needs=("authentication",)),
+    Register("base_amps", "1 pu of current in primary amperes, for metering. 0 if unknown", 0.0,
+             (0, 100_000), 256),
+    Register("base_volts", "1 pu of voltage in primary volts to neutral. 0 if unknown", 0.0,
+             (0, 1_000_000), 256),
     further=[(168, 28), (256, 56)],
 )
 
@@ -273,6 +279,7 @@ MEMORY = Block(
     Register("record_element", "What made the trip in the fault record", choices=_names(Element),
              released=8),
     Overflow("later_record_element", "Elements from 8 on, less 7", of="record_element"),
+    Register("settings_revision", "How often the settings have been written since power-up"),
     further=[(329, 14)],
 )
 # fmt: on

@@ -3,8 +3,10 @@
 # Nothing slow is imported here, where Ctrl-C could not be caught.
 import gc
 import importlib
+import re
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -60,6 +62,8 @@ def _run(arguments: list[str]) -> int:
     finally:
         gc.enable()
     try:
+        if any(re.fullmatch("[0-9a-fA-F]{32}", a) and not Path(a).exists() for a in arguments):
+            raise BadInput("an argument looks like a key; use --key-file, or --set link_key=")
         application(arguments, prog_name="tieline")
     except SystemExit as finished:
         return int(finished.code or 0)

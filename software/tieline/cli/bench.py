@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -10,12 +11,17 @@ import typer
 from rich.text import Text
 
 from tieline_gateware.errors import BadInput, CheckFailed
+from tieline_gateware.formats import PHASES
 
 from ..files import write_atomically
 from ..host.bench import Check, run_bench
+from ..host.board import Board
 from ..host.settings import load_settings
 from .common import JsonOption, console, prepare_folder, print_json, progress, warn
 from .ports import PORT_HELP, connected
+
+#: More than an ADC's noise, and less than most lines' charging current.
+_LIVE_PU = 0.02
 
 
 def bench(
@@ -30,6 +36,9 @@ def bench(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write bench.json in this folder.")
     ] = None,
+    yes: Annotated[
+        bool, typer.Option("--yes", help="Do not ask before a live line loses its protection.")
+    ] = False,
 ) -> None:
     """Test lock, trip time, pickup and frequency steps. The settings are restored afterwards."""
     if len(ports) > 2 or len(set(ports)) < len(ports):
@@ -39,6 +48,8 @@ def bench(
         prepare_folder(out)
     with contextlib.ExitStack() as stack:
         boards = [stack.enter_context(connected(port)) for port in ports]
+        if not (yes or as_json) and sys.stdin.isatty() and sys.stdout.isatty():
+            _ask_if_live(boards)
         for board in boards:
             if targets := board.status().targets:
                 warn(f"{board.port} has targets ({', '.join(targets)}), which the tests clear")
@@ -63,6 +74,14 @@ def bench(
     if not as_json:
         console.print(f"All {len(checks)} checks passed.")
         console.print("The recorder is full: `tieline record` saves the trip and frees it.")
+
+
+def _ask_if_live(boards: list[Board]) -> None:
+    statuses = [board.status() for board in boards]
+    load_pu = max(status[f"i{x}_squared"] for status in statuses for x in PHASES) ** 0.5
+    question = f"The line carries {load_pu:.2f} pu, and has no protection during the tests. Go on?"
+    if load_pu > _LIVE_PU and not typer.confirm(question, err=True):
+        raise CheckFailed("nothing was tested, and the line is protected as before")
 
 
 def _show(check: Check) -> None:

@@ -42,6 +42,13 @@ def inject(
         float, typer.Option(metavar="S", help="Seconds by the board's clock; inf until Ctrl-C.")
     ] = 1.0,
     as_json: JsonOption = False,
+    angle: Annotated[
+        float,
+        typer.Option(
+            metavar="DEG",
+            help="Advances the mirrored far current, or else the current against the voltage.",
+        ),
+    ] = 0.0,
 ) -> None:
     """Put test currents in the ADC's place. The trip pins are blocked at every end meanwhile."""
     duration_s = positive("--duration", duration)
@@ -49,9 +56,8 @@ def inject(
         raise BadInput(f"--phases takes letters from {PHASES}, not {phases!r}")
     ia_pu, ib_pu, ic_pu = (current if phase in phases.lower() else 0.0 for phase in PHASES)
     # Bad values are refused before the board is opened.
-    injection = Injection(
-        60 if frequency is None else frequency, ia_pu, ib_pu, ic_pu, voltage, mirror, far_ratio
-    )
+    hz = 60 if frequency is None else frequency
+    injection = Injection(hz, ia_pu, ib_pu, ic_pu, voltage, mirror, far_ratio, angle)
 
     with connected(port) as board:
         if frequency is None:

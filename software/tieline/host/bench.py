@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from tieline_gateware.errors import BadInput
-from tieline_gateware.formats import PHASES
+from tieline_gateware.formats import PHASES, SAMPLES_PER_CYCLE
+from tieline_gateware.relay.peers.pace import FAST_UART, GAPS, SLOW_UART
 from tieline_gateware.relay.protection.characteristic import CHARGING_MARGIN
 from tieline_gateware.wire.frames import FAST_BIT_RATE, SLOW_BIT_RATE
 from tieline_gateware.wire.registers import INJECTION, SETTINGS
@@ -107,6 +108,21 @@ def one_ended_pickup_pu(settings: Mapping[str, Any]) -> float:
     return math.sqrt(2 * (pickup**2 + knee**2 * (slope1**2 - slope2**2)) / (1 - 2 * slope2**2))
 
 
+def trip_time_limits(settings: Mapping[str, Any], has_key: bool) -> dict[int, float]:
+    """The fast limits if every window is sent. Otherwise the slow, and more for a longer gap."""
+    slots = FAST_UART if settings["bit_rate"] == FAST_BIT_RATE else SLOW_UART
+    if settings["link_route"] == "serial":
+        slots = SLOW_UART
+    elif settings["link_route"] == "pins":
+        others = {"synchronous": 1, "c37.94": settings.get("slots", 1)}
+        slots = others.get(settings.get("carrier", "uart"), slots)
+    gap = next(gaps[has_key] for least, gaps in GAPS.items() if slots >= least).samples
+    if gap == GAPS[max(GAPS)][0].samples:
+        return TRIP_TIME_LIMITS[FAST_BIT_RATE]
+    longer = max(gap - GAPS[SLOW_UART][0].samples, 0) / SAMPLES_PER_CYCLE
+    return {multiple: limit + longer for multiple, limit in TRIP_TIME_LIMITS[SLOW_BIT_RATE].items()}
+
+
 class _Bench:
     def __init__(self, boards: Sequence[Board], expected: Mapping[str, Any]) -> None:
         self._boards = boards
@@ -177,7 +193,7 @@ class _Bench:
         return Check("lock", taken_s, LOCK_LIMIT_S, "s", "; ".join(complaints))
 
     def _check_trip_times(self) -> Iterator[Check]:
-        limits = TRIP_TIME_LIMITS[self._settings[0]["bit_rate"]]
+        limits = trip_time_limits(self._boards[0].settings(), self._boards[0].has_key)
         for phase, (multiple, limit) in zip(PHASES, limits.items(), strict=True):
             current_pu = min(multiple * self._pickup_pu, _MAX_CURRENT_PU)
             self._reset()

@@ -1,16 +1,19 @@
 """One board, as a program sees it."""
 
 import contextlib
+import random
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Self
 
 from tieline_gateware.errors import BadInput, Unavailable
 from tieline_gateware.wire.link_settings import AUTHENTICATION, LINK_KEY
 from tieline_gateware.wire.protocol import (
+    ANGLE_COUNTS,
     DATA_WORDS,
     HOST_TIMEOUT_S,
+    IF_UNCHANGED,
     WHOLE_STATUS,
     Clear,
     Command,
@@ -35,12 +38,17 @@ from .values import Identity, Status
 
 _KEEP_ALIVE_S = HOST_TIMEOUT_S / 4
 _STORE_TIMEOUT_S = 10.0
-_KEYING, _KEY = SETTINGS.index_of(LINK_KEY.name), SETTINGS.hidden(LINK_KEY.name)
+_WRITE_ATTEMPTS, _BACK_OFF_S = 12, 0.04
+_KEYING = SETTINGS.index_of(LINK_KEY.name)
 
 
 @dataclass(frozen=True)
 class Injection:
-    """What the test source puts in the ADC's place. The fields are the `INJECTION` registers."""
+    """What the test source puts in the ADC's place: the `INJECTION` registers, and an angle.
+
+    `angle_deg` advances the mirrored far current or, with no mirror, the currents against the
+    voltage.
+    """
 
     frequency_hz: float
     ia_pu: float = 0.0
@@ -49,9 +57,15 @@ class Injection:
     voltage_pu: float = 0.0
     mirror: bool = False
     far_ratio: float = -1.0
+    angle_deg: float = 0.0
 
     def __post_init__(self) -> None:
-        INJECTION.encode(asdict(self))
+        self.words()
+        if not -360 <= self.angle_deg <= 360:
+            raise BadInput(f"the angle must be from -360 to 360 degrees, not {self.angle_deg!r}")
+
+    def words(self) -> list[int]:
+        return INJECTION.encode({r.name: getattr(self, r.name) for r in INJECTION})
 
 
 class Board:
@@ -138,54 +152,24 @@ class Board:
     def write_settings(self, changes: Mapping[str, Any]) -> None:
         """Apply all of these settings or none of them. The others keep their values."""
         SETTINGS.encode(changes)
-        before, defaults = self.settings(), SETTINGS.encode({})
+        unheld = slice(self._settings_size, None)
         for name, value in changes.items():
-            unheld = slice(self._settings_size, None)
-            if SETTINGS.encode({name: value})[unheld] != defaults[unheld]:
+            if SETTINGS.encode({name: value})[unheld] != SETTINGS.encode({})[unheld]:
                 raise BadInput(f"{self.port} cannot take that {name}; build and load it again")
-        after = before | dict(changes)
-        if (
-            isinstance(self.connection.port, UdpPort)
-            and after["ip_address"] != before["ip_address"]
-        ):
-            raise BadInput(
-                "a new ip_address would cut this connection; set it over the serial port"
-            )
-        words = SETTINGS.encode(after)[: self._settings_size]
-        expected = words.copy()
-        if len(words) > _KEYING:
-            if LINK_KEY.name not in changes:
-                words[_KEYING] = Keying.HELD if self.has_key else Keying.NONE
-            expected[_KEYING] = min(words[_KEYING], Keying.HELD)
-            expected[_KEY] = [0] * LINK_KEY.WORDS
-        for _ in range(2):  # a restart, or another host, may spoil the staging block
-            try:
-                self._stage_and_commit(words)
-            except Refused as refusal:
-                if refusal.reason == Refusal.RANGE:
-                    raise self._out_of_range(words, refusal.index) from None
-                if refusal.reason != Refusal.CHECKSUM:
-                    raise
-                if changes.get(LINK_KEY.name):  # reading back cannot show that it has arrived
-                    continue
-            if self._settings_words() == expected:
+        patience = random.Random(f"{self.port} {list(changes)}")  # so that rivals fall out of step
+        for attempt in range(_WRITE_ATTEMPTS):
+            if self._try_to_write(changes):
                 return
+            self.wait(patience.uniform(0, attempt * _BACK_OFF_S))
         raise Unavailable(f"{self.port} did not take the settings; is another host writing to it?")
 
     def store_settings(self) -> None:
         """Keep the settings in the board's flash, and wait until both copies are written."""
-        if not self.read_block(MEMORY)["has_flash"]:
-            raise Unavailable(f"{self.port} has found no flash to store its settings in")
-        self.connection.request(Command.STORE)
-        deadline_s = self.time_s + _STORE_TIMEOUT_S
-        while (
-            storing := self.read_block(MEMORY)["storing"]
-        ) == "busy" and self.time_s < deadline_s:
-            time.sleep(POLL_S)  # the board writes while no request waits
-        if storing != "done":
-            raise Unavailable(
-                f"{self.port} could not store its settings; its flash has the old or the new"
-            )
+        self._change_flash(Command.STORE)
+
+    def erase_settings(self) -> None:
+        """Empty the stored settings, so that the board next powers up with its built-in ones."""
+        self._change_flash(Command.ERASE)
 
     def read_block(self, block: Block) -> dict[str, Any]:
         """The registers of a block that the first release may not have had."""
@@ -214,7 +198,10 @@ class Board:
 
         It ends at `release`, or when the host has sent nothing for `HOST_TIMEOUT_S`.
         """
-        self.connection.request(Command.INJECT, data=INJECTION.encode(asdict(injection)))
+        angle = round(injection.angle_deg / 360 * ANGLE_COUNTS) % ANGLE_COUNTS
+        if angle and not self.identity.status_words:
+            raise BadInput(f"{self.port} cannot inject at an angle; build and load it again")
+        self.connection.request(Command.INJECT, angle, injection.words())
 
     def release(self) -> None:
         """End test injection."""
@@ -279,10 +266,55 @@ class Board:
                 self.connection.send(Command.CLEAR, data=[0])
                 asked_at = time.monotonic()
 
-    def _stage_and_commit(self, words: list[int]) -> None:
-        for start in range(0, len(words), DATA_WORDS):
-            self.connection.request(Command.STAGE, start, words[start : start + DATA_WORDS])
-        self.connection.request(Command.COMMIT, data=[sum(words) % 2**32])
+    def _try_to_write(self, changes: Mapping[str, Any]) -> bool:
+        """Fails, and undoes nobody's work, if another host or a restart gets in the way."""
+        [revision] = self.connection.read(MEMORY.address_of("settings_revision"), 1)
+        words = self._words_with(changes)
+        try:
+            for start in range(0, len(words), DATA_WORDS):
+                self.connection.request(Command.STAGE, start, words[start : start + DATA_WORDS])
+            data = [sum(words) % 2**32, IF_UNCHANGED, revision]
+            self.connection.request(Command.COMMIT, data=data)
+        except Refused as refusal:
+            if refusal.reason == Refusal.RANGE:
+                raise self._out_of_range(words, refusal.index) from None
+            if refusal.reason not in (Refusal.CHECKSUM, Refusal.STALE):
+                raise
+            if changes.get(LINK_KEY.name):  # reading back cannot show that it has arrived
+                return False
+        # The refusal may have been of a commit that was sent again, so the settings decide.
+        key_is_right = LINK_KEY.name not in changes or self.has_key == bool(changes[LINK_KEY.name])
+        return key_is_right and not compare_settings(self.settings(), changes)
+
+    def _words_with(self, changes: Mapping[str, Any]) -> list[int]:
+        """The settings in force, with these changes, as they are staged."""
+        in_force = self._settings_words()
+        before = self._decode(SETTINGS, in_force)
+        after = before | dict(changes)
+        over_network = isinstance(self.connection.port, UdpPort)
+        if over_network and after["ip_address"] != before["ip_address"]:
+            raise BadInput(
+                "a new ip_address would cut this connection; set it over the serial port"
+            )
+        words = SETTINGS.encode(after)[: self._settings_size]
+        if len(words) > _KEYING and LINK_KEY.name not in changes:
+            words[_KEYING] = in_force[_KEYING]
+        return words
+
+    def _change_flash(self, command: Command) -> None:
+        verb = command.name.lower()
+        if not self.read_block(MEMORY)["has_flash"]:
+            raise Unavailable(f"{self.port} has found no flash to {verb} its settings in")
+        self.connection.request(command)
+        deadline_s = self.time_s + _STORE_TIMEOUT_S
+        while (
+            storing := self.read_block(MEMORY)["storing"]
+        ) == "busy" and self.time_s < deadline_s:
+            time.sleep(POLL_S)
+        if storing != "done":
+            raise Unavailable(
+                f"{self.port} could not {verb} its settings; its flash has the old or the new"
+            )
 
     def _restore(self, before: dict[str, Any]) -> None:
         try:

@@ -12,12 +12,13 @@ from tieline_gateware.wire.protocol import (
     DATA_WORDS,
     HOST_FRAME,
     HOST_VERSION,
+    NETWORK_BURST,
     Command,
     Refusal,
 )
 
 from .fields import pack, unpack
-from .ports import Port
+from .ports import Port, UdpPort
 
 #: Wall time that each try of a request waits for its reply. Their sum is when a board is silent.
 PATIENCE_S = (0.3, 0.5, 0.7, 1.0)
@@ -34,6 +35,7 @@ _REFUSALS = {
     Refusal.BUSY: "it is storing its settings",
     Refusal.NO_FLASH: "it has found no flash",
     Refusal.SETTINGS_LOST: "it has lost its settings, so write them first",
+    Refusal.STALE: "another host has changed the settings meanwhile",
 }
 
 
@@ -118,10 +120,13 @@ class Connection:
         words: list[int] = []
         while len(words) < count:
             further = (count - len(words) - 1) // DATA_WORDS
+            if isinstance(self.port, UdpPort):
+                further = min(further, NETWORK_BURST - 1)
+            end = len(words) + (1 + further) * DATA_WORDS
             reply: Message | None = self.request(Command.READ, address + len(words), [further])
             while reply and reply.address == address + len(words):
                 words += reply.data
-                reply = self._rest_of_burst() if len(words) < count else None
+                reply = self._rest_of_burst() if len(words) < end else None
         return words[:count]
 
     def replies(self, patience_s: float) -> Iterator[Message]:

@@ -73,8 +73,28 @@ def settings_toml(settings: Mapping[str, Any]) -> str:
     return "".join(f"{line:36} # {SETTINGS[name].doc}\n" for name, line in lines.items())
 
 
-def save_settings(path: Path | str, settings: Mapping[str, Any]) -> None:
-    write_atomically(Path(path), settings_toml(settings))
+def save_settings(path: Path | str, settings: Mapping[str, Any], has_key: bool = False) -> None:
+    reminder = "# The board also has a link_key, which is not in this file.\n"
+    write_atomically(Path(path), reminder * has_key + settings_toml(settings))
+
+
+def cautions(before: Mapping[str, Any], changes: Mapping[str, Any]) -> list[str]:
+    """What someone who makes these changes to a board's settings should know."""
+    changed = [SETTINGS[name] for name, _, _ in compare_settings(before, changes)]
+    after, found = {**before, **changes}, []
+    if shared := ", ".join(r.name for r in changed if r.shared):
+        found.append(
+            f"{shared} must be the same at all ends: until then the line is disarmed, "
+            "with settings_mismatch"
+        )
+    if restarting := ", ".join(r.name for r in changed if r.restarts):
+        found.append(f"{restarting} restarts the terminal: 87L is out until it has locked again")
+    if after["slope1"] > after["slope2"] and {"slope1", "slope2"} & changes.keys():
+        found.append(
+            f"slope1 = {after['slope1']:g} is above slope2 = {after['slope2']:g}, so heavy "
+            "through faults, in which CTs saturate, are restrained less than load is"
+        )
+    return found
 
 
 def compare_settings(actual: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[Difference]:

@@ -1,6 +1,7 @@
 """Devices that are missing, silent or not what they should be, and lines that lose frames."""
 
 import contextlib
+import itertools
 import random
 import select
 import socket
@@ -15,7 +16,7 @@ from tieline.host.virtual.jacks import PtyJack, UdpJack
 from tieline_gateware.errors import Unavailable
 from tieline_gateware.wire.frames import decode
 from tieline_gateware.wire.protocol import Command
-from tieline_gateware.wire.registers import SETTINGS
+from tieline_gateware.wire.registers import RECORD_ADDRESS, SETTINGS
 
 
 @contextlib.contextmanager
@@ -140,3 +141,13 @@ def test_lost_and_garbled_frames_are_asked_for_again(serve, monkeypatch):
         assert board.settings()["ground_pickup_pu"] == 0.5
         assert board.status().round_trip_ms == pytest.approx(10, abs=0.05)
         assert board.connection.retries >= 2
+
+
+def test_a_network_read_is_cut_short_and_a_host_that_asks_for_all_still_gets_it(serve, monkeypatch):
+    with Board(serve().udp_ports[0]) as board:
+        connection = board.connection
+        connection.send(Command.READ, 0, [2340])
+        addresses = [r.address for r in itertools.islice(connection.replies(10), 32)]
+        assert addresses == [*range(0, 31 * 7, 7), 30 * 7] and not list(connection.replies(0.2))
+        monkeypatch.setattr("tieline.host.connection.NETWORK_BURST", 9999)  # as released hosts ask
+        assert connection.read(RECORD_ADDRESS - 700, 700) == [0] * 700

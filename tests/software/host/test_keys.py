@@ -1,13 +1,18 @@
+import contextlib
+import itertools
+
 import numpy as np
 import pytest
 
-from tieline.host import Board, load_key, make_key
+from tieline.host import Board, act_as_peer, load_key, make_key
 from tieline.host.connection import Message
 from tieline_gateware.errors import BadInput
 from tieline_gateware.pins import RAM_ADDRESS_BITS
+from tieline_gateware.wire.frames import encode
 from tieline_gateware.wire.protocol import Command
 from tieline_gateware.wire.registers import SETTINGS
-from tieline_sim.scenario import Scenario
+from tieline_gateware.wire.seal import Seal, first_serial
+from tieline_sim.scenario import Scenario, parse_scenario
 from tieline_sim.simulation import Simulation
 from tieline_sim.station import replies
 
@@ -90,3 +95,62 @@ def test_a_board_with_a_key_can_mirror(serve, tieline, key_file):
     fault = "--mirror", "--current", 2, "--phases", "b", "--far-ratio", 1, "--duration", 0.1
     assert tieline("inject", *port, *fault).status == 0
     assert tieline("status", *port, "--json").json["targets"] == ["b"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"link_key = {KEY}",
+        f"link_key = 0x{KEY}",
+        f'link_key = "{KEY}',
+        f"link_key = {bytes.fromhex(KEY).hex(':')}",
+        f'pickup_pu = "{KEY}"',
+        f"{KEY} = 1",
+        KEY,
+    ],
+)
+def test_no_error_repeats_a_key_that_is_unquoted_or_misplaced(tieline, key_file, text):
+    key_file.write_text(text)
+    mistakes = ["--write", key_file], ["--set", f"key={KEY}"], ["--set", "link_key", KEY]
+    for mistake in (*mistakes, ["--set", f"slope1={KEY}"], ["--key-file", KEY]):
+        outcome = tieline("settings", "--port", "none", *mistake)
+        assert outcome.status == 2 and KEY[4:12] not in outcome.err.replace(":", "")
+
+
+def test_a_key_that_goes_is_warned_of_and_require_key_then_keeps_silence(serve, tieline, key_file):
+    virtual = serve()
+    port = "--port", virtual.ports[0]
+    tieline("settings", *port, "--key-file", key_file, "--set", "require_key=true")
+    assert "link_key is removed" in tieline("settings", *port, "--set", "link_key=").err
+    with Board(virtual.ports[0]) as near, Board(virtual.ports[1]) as far:
+        heard = far.status().frames_good
+        status = near.wait(0.5)
+        assert "authentication" in status.alarms and not status.armed
+        assert far.status().frames_good == heard
+
+
+def test_the_virtual_boards_flash_is_private(serve, tieline, key_file, tmp_path):
+    port = serve(flash=tmp_path).ports[0]
+    tieline("settings", "--port", port, "--key-file", key_file)
+    with Board(port) as board:
+        board.wait(0.1)
+    assert (tmp_path / "terminal1.flash").stat().st_mode & 0o077 == 0
+
+
+def test_a_board_with_a_higher_epoch_that_spoke_in_the_peers_name_does_not_lock_it_out():
+    simulation = Simulation(parse_scenario({"settings": {"link_key": KEY}}), engine="fast")
+    simulation.advance(0.6)
+    greeting = Seal(bytes.fromhex(KEY), 2, 1, first_serial(50)).close(encode(0))
+    simulation.inject(2, 1, bytes(60) + greeting)
+    simulation.advance(0.5)
+    assert not simulation.terminals[0].pins.armed
+    simulation.advance(2.5)
+    assert all(terminal.pins.armed for terminal in simulation.terminals)
+
+
+def test_a_third_terminal_keeps_its_own_name_for_the_peer(serve, tieline, key_file):
+    port = "--port", serve().ports[0]
+    tieline("settings", *port, "--key-file", key_file, "--set", "terminal_id=3")
+    with Board(port[1]) as board, contextlib.closing(act_as_peer(board, key=KEY)) as reports:
+        assert any(report.locked for report in itertools.islice(reports, 15))
+        assert board.settings()["terminal_id"] == 3

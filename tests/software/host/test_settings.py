@@ -105,3 +105,36 @@ def test_temporary_settings_come_back_after_an_error(serve):
         with pytest.raises(ZeroDivisionError), board.temporary_settings({"nominal_hz": 50}):
             1 / (board.settings()["nominal_hz"] - 50)
         assert board.settings() == DEFAULTS
+
+
+@pytest.mark.parametrize("overtaken_at", [Command.STAGE, Command.COMMIT])
+def test_two_hosts_that_write_at_once_lose_neither_change(serve, overtaken_at):
+    virtual = serve(unlock=True)
+    with Board(virtual.ports[0]) as one, Board(virtual.udp_ports[0]) as other:
+        request = one.connection.request
+
+        def overtaken(command, *arguments, **keywords):
+            if command == overtaken_at:
+                one.connection.request = request
+                other.write_settings({"ground_delay_ms": 50})
+            return request(command, *arguments, **keywords)
+
+        one.connection.request = overtaken
+        one.write_settings({"trip_pulse_ms": 200})
+        assert one.settings() == DEFAULTS | {"ground_delay_ms": 50, "trip_pulse_ms": 200}
+
+
+def test_a_change_that_disarms_or_weakens_the_relay_is_warned_of(serve, tieline):
+    port = "--port", serve().ports[0]
+    assert not tieline("settings", *port, "--set", "trip_pulse_ms=200", "--set", "slope1=0.3").err
+    outcome = tieline("settings", *port, "--set", "slope1=0.6")
+    assert outcome.status == 0 and "slope1 must be the same at all ends" in outcome.err
+    assert "slope1 = 0.6 is above slope2 = 0.5" in outcome.err
+
+
+def test_stored_settings_can_be_erased(serve, tieline):
+    virtual = serve()
+    flash = virtual.simulation.terminals[0].flash
+    flash[:2] = 0
+    assert tieline("settings", "--port", virtual.ports[0], "--erase", "--json").json["erased"]
+    assert (flash == 0xFF).all()

@@ -20,7 +20,7 @@ from ...datapath import (
 from ...wire.link_settings import AUTHENTICATION
 from ...wire.stored import FIRST_EPOCH, TALLY_ADDRESS, TALLY_BYTES
 from ..peers.authentication import Authentication, has_key
-from ..state.view import View, memory
+from ..state.view import View, memory, settings
 from . import flash
 
 _BLANK = -1
@@ -48,6 +48,7 @@ class Epoch(State):
     step = Word()
     used = Word()  # so many bytes at least are not blank
     stride = Word()
+    waiting_since = Word()
 
     def __init__(self, chip: flash.Flash, links: Sequence[Authentication]) -> None:
         self._flash, self._links = chip, links
@@ -63,8 +64,18 @@ class Epoch(State):
     def start(self) -> None:
         _status.epoch = 0
         self.stride = TALLY_BYTES // 2
+        self.waiting_since = memory.now
         with If(has_key()):
             self.step = where(memory.has_flash, _Step.WAITING, _Step.FAILED)
+        with Elif(settings.require_key):
+            self.step = _Step.FAILED
+
+    def forget_strangers(self) -> None:
+        """May leave the routine."""
+        for link in self._links:
+            with If(link.may_be_locked_out):
+                link.greet_afresh(_status.epoch)
+                leave()
 
     @routine
     def work(self) -> None:
@@ -90,8 +101,11 @@ class Epoch(State):
             for link in self._links:
                 link.load(_status.epoch)
             leave()
-        with Else():
-            leave_if(chip.is_busy())
+        with Else(), If(chip.is_busy()):
+            with If(flash.has_timed_out(self.waiting_since)):
+                self.step = _Step.FAILED
+            leave()
+        self.waiting_since = memory.now
         self.step += 1
 
     @routine

@@ -1,7 +1,9 @@
 """The commands of an SPI flash."""
 
 from ...datapath import Condition, Expr, Input, Output, let, routine
+from ...formats import TICK_HZ
 from ...link.spi import SPI
+from ..state.view import memory
 
 WAKE, IDENTIFY, READ, STATUS = 0xAB, 0x9F, 0x03, 0x05
 ALLOW_WRITE, ERASE_BLOCK, PROGRAM = 0x06, 0xD8, 0x02
@@ -9,6 +11,13 @@ ALLOW_WRITE, ERASE_BLOCK, PROGRAM = 0x06, 0xD8, 0x02
 _SELECT, _SHORT = 1, 2
 #: A flash wakes within 30 µs, which is less than so many words take.
 _WAKING_WORDS = 14
+#: Erasing the largest block takes under 3 s.
+_LONGEST_WAIT_S = 4
+
+
+def has_timed_out(waiting_since: Expr) -> Condition:
+    timed_out: Condition = memory.now - waiting_since > _LONGEST_WAIT_S * TICK_HZ
+    return timed_out
 
 
 class Flash:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 from ...datapath import (
     Condition,
+    Elif,
+    Else,
     Expr,
     Flag,
     If,
@@ -13,7 +15,6 @@ from ...datapath import (
     StateMachine,
     Variable,
     Word,
-    any_of,
     leave,
     leave_if,
     let,
@@ -58,6 +59,14 @@ class _Step(enum.IntEnum):
     VERIFYING = 5
 
 
+class _Commit(enum.IntEnum):
+    """Settings that have passed their check take a beat to apply, and one for the spare copy."""
+
+    DONE = 0
+    TO_APPLY = 1
+    TO_COPY = 2
+
+
 class Keeper(State):
     """Checks and applies staged settings, and holds a spare copy of them in the flash's format.
 
@@ -65,12 +74,14 @@ class Keeper(State):
     rewritten first, so whenever the power fails there is a whole one, old or new.
     """
 
-    spare_is_stale = Flag()
+    commit = StateMachine(_Commit)
     needs_restart = Flag()
     step = StateMachine(_Step)
     copy_at = Word()  # the address of the copy being stored
     place = Word()
     copies_left = Word()
+    erasing = Word()  # 1 if the copies are to be left blank
+    waiting_since = Word()
 
     def __init__(self, config: Config) -> None:
         self._config, self.flash = config, flash.Flash()
@@ -96,23 +107,53 @@ class Keeper(State):
         return self._header & 2 ** STORED_HEADER["words"].width - 1
 
     @property
+    def is_committing(self) -> Condition:
+        return ~self.commit.is_in(_Commit.DONE)
+
+    @property
     def is_storing(self) -> Condition:
         return ~self.step.is_in(_Step.IDLE)
 
     @routine
-    def apply(self) -> Expr:
-        """Put the staged settings in force, or return the index of one that is out of range."""
-        culprit = let(first_out_of_range(self._config, SETTINGS, self.staged))
-        with If(culprit < 0):
-            changes = SETTINGS.located(list(zip(self.staged, words_of(SETTINGS), strict=True)))
-            changes = [change for change in changes if not self._config.leaves_out(change[0])]
-            self.needs_restart = any_of(new != old for r, (new, old) in changes if r.restarts)
-            for _, (new, old) in changes:
-                old.set(new)
-            if self._config.authentication:
-                self._apply_key()
-            self.spare_is_stale = True
-        return culprit
+    def check(self) -> Expr:
+        """The index of a staged setting that is out of range, or −1."""
+        return first_out_of_range(self._config, SETTINGS, self.staged)
+
+    def begin_commit(self) -> None:
+        self.commit.go(_Commit.TO_APPLY)
+
+    def follow_commit(self) -> None:
+        """One beat's share."""
+        with If(self.commit.is_in(_Commit.TO_APPLY)):
+            self._apply()
+            LASTING.lost_bits = 0
+            LASTING.commits += 1
+            self.commit.go(_Commit.TO_COPY)
+        with Else():
+            self._renew_spare()
+            self.commit.go(_Commit.DONE)
+
+    @routine
+    def _apply(self) -> None:
+        """Put the staged settings in force, and note for the event log which have changed."""
+        in_force, restarts = words_of(SETTINGS), let(0)
+        located = SETTINGS.located(range(SETTINGS.words), secrets=True)
+        built = {index: r for r, index in located if not self._config.leaves_out(r)}
+        assert max(built) < 32 * len(LASTING.changed)
+        for place, changed in enumerate(LASTING.changed):
+            indices = [index for index in built if index // 32 == place]
+            bits: Expr = Number(0)
+            for index, below in reversed(list(zip(indices, [32 * place, *indices], strict=False))):
+                bits = let((bits + (self.staged[index] != in_force[index])) << index - below)
+            changed.value = bits
+            mask = sum(1 << k % 32 for k in indices if built[k].restarts and built[k] != LINK_KEY)
+            restarts.set(restarts | changed.value & (mask + 2**31) % 2**32 - 2**31)
+        self.needs_restart = restarts != 0
+        for index, register in built.items():
+            if register != LINK_KEY:
+                in_force[index].set(self.staged[index])
+        if self._config.authentication:
+            self._apply_key()
 
     def _apply_key(self) -> None:
         new, old = self.staged, words_of(SETTINGS)
@@ -133,13 +174,19 @@ class Keeper(State):
         with If(memory.has_flash):
             LASTING.first_copy_counts = self._read_copy(let(COPIES[0])) != 0
             leave_if(LASTING.first_copy_counts)
+            first_is_blank = let(self._header == _BLANK) != 0
             leave_if(self._read_copy(let(COPIES[1])) != 0)
-            # The second copy is blank until the first has been whole.
-            LASTING.lost_bits = where(self._header != _BLANK, -1, 0)
+            # The second copy is blank until the first has been whole. Behind a blank first copy,
+            # what is not ours has been left there by something else, such as a boot loader.
+            is_foreign = first_is_blank & (self._header >> 16 != STORED_MAGIC)
+            LASTING.lost_bits = where((self._header == _BLANK) | is_foreign, 0, -1)
         self._renew_spare()
 
-    def restore(self) -> None:
-        """Lay the spare copy over the built-in settings."""
+    def restore(self, at_power_up: Condition) -> None:
+        """Lay the spare copy over the built-in settings.
+
+        At power-up, stored settings take away neither a built-in key nor the need for one.
+        """
         words = let(self._stored_words)
         triples = list(zip(self.staged, words_of(SETTINGS), self._payload, strict=False))
         for register, (staged, built_in, spare) in SETTINGS.located(triples):
@@ -150,8 +197,16 @@ class Keeper(State):
         keying(self.staged).set(where(keyed, Keying.NEW, Keying.NONE))
         if self._config.authentication:
             _copy_key(self._payload, self.staged)
+        if self._config.settings.get(LINK_KEY.name):
+            with If(at_power_up & ~keyed):
+                keying(self.staged).set(Keying.HELD)
+        if self._config.settings.get("require_key"):
+            with If(at_power_up):
+                self.staged[SETTINGS.index_of("require_key")].set(1)
         # So a build without authentication does not fall back from a stored key to plain frames.
-        with If(self.apply() >= 0):
+        with If(self.check() < 0):
+            self._apply()
+        with Else():
             LASTING.lost_bits = -1
         self._renew_spare()
 
@@ -161,9 +216,9 @@ class Keeper(State):
         with If(memory.storing == Storing.BUSY):
             memory.storing = Storing.FAILED
 
-    def begin_store(self) -> None:
-        leave_if(self.is_storing)
+    def begin_store(self, erasing: Expr) -> None:
         memory.storing = Storing.BUSY
+        self.erasing, self.waiting_since = erasing, memory.now
         self.step.go(_Step.TO_ERASE)
         self.copy_at = where(LASTING.first_copy_counts, COPIES[1], COPIES[0])
         self.copies_left = len(COPIES)
@@ -172,9 +227,6 @@ class Keeper(State):
     def work(self) -> None:
         """One beat's share."""
         chip = self.flash
-        with If(self.spare_is_stale):
-            self._renew_spare()
-            leave()
         with self.step.cases() as case:
             with case(_Step.WRITING):
                 for _ in range(_WORDS_A_BEAT):
@@ -191,16 +243,21 @@ class Keeper(State):
                         leave()
                 with If(self.place == _COPY_WORDS):
                     self._next_copy()
-            with case(_Step.TO_ERASE, _Step.TO_WRITE, _Step.TO_VERIFY), If(~chip.is_busy()):
-                self._begin_step()
+            with case(_Step.TO_ERASE, _Step.TO_WRITE, _Step.TO_VERIFY):
+                with If(~chip.is_busy()):
+                    self._begin_step()
+                with Elif(flash.has_timed_out(self.waiting_since)):
+                    self._finish(Storing.FAILED)
 
     @routine
     def _next_word(self) -> Expr:
         self.place += 1
-        return Plain.pointed_at(self.place + (SPARE_COPY - 1)).value
+        word = Plain.pointed_at(self.place + (SPARE_COPY - 1)).value
+        return where(self.erasing != 0, _BLANK, word)
 
     def _begin_step(self) -> None:
         chip = self.flash
+        self.waiting_since = memory.now
         with self.step.cases() as case:
             with case(_Step.TO_ERASE):
                 with If(self.copy_at == COPIES[0]):
@@ -209,6 +266,8 @@ class Keeper(State):
                 chip.end()
                 self.place = 0
                 self.step.go(_Step.TO_WRITE)
+                with If(self.erasing != 0):
+                    self.step.go(_Step.TO_VERIFY)
             with case(_Step.TO_WRITE):
                 chip.begin_change(flash.PROGRAM, self.copy_at + 4 * self.place)
                 self.step.go(_Step.WRITING)
@@ -220,7 +279,7 @@ class Keeper(State):
     def _next_copy(self) -> None:
         self.flash.end()
         with If(self.copy_at == COPIES[0]):
-            LASTING.first_copy_counts = True
+            LASTING.first_copy_counts = self.erasing == 0
         self.copy_at = sum(COPIES) - self.copy_at
         self.copies_left -= 1
         self.step.go(_Step.TO_ERASE)
@@ -269,7 +328,6 @@ class Keeper(State):
         _copy_key(words_of(SETTINGS), self._payload)
         self._later_sum.set(_sum(let(SPARE_COPY + STORED_WORDS)))
         self._checksum.set(_sum(let(SPARE_COPY)))
-        self.spare_is_stale = False
 
 
 @routine

@@ -7,6 +7,7 @@ from ...datapath import (
     Elif,
     Else,
     Expr,
+    Flag,
     If,
     Packed,
     Parts,
@@ -25,13 +26,14 @@ from ...datapath import (
     where,
 )
 from ...formats import TICK_HZ
-from ...pins import RAM_ADDRESS_BITS, Config
+from ...pins import Config
 from ...wire.link_settings import LINK_KEY
 from ...wire.protocol import (
     DATA_WORDS,
     HOST_FRAME,
     HOST_TIMEOUT_S,
     HOST_VERSION,
+    IF_UNCHANGED,
     WHOLE_STATUS,
     Clear,
     Command,
@@ -47,6 +49,7 @@ from ..state.view import keying, memory, status, words_at, words_of
 from .keeper import Keeper
 from .limits import first_out_of_range
 from .recorder import clear_record
+from .source import follow_injection
 
 TIMEOUT = round(HOST_TIMEOUT_S * TICK_HZ)
 #: Beats that a reply needs to leave, before a restart.
@@ -124,6 +127,7 @@ class Requests(State):
             Command.RELEASE: self.release,
             Command.CLEAR: self._clear,
             Command.STORE: self._store,
+            Command.ERASE: self._erase,
         }
         for known, action in actions.items():
             with If(command == known):
@@ -150,6 +154,9 @@ class Requests(State):
         keeper, staged = self._keeper, self._keeper.staged
         self.refusal = Refusal.BUSY
         leave_if(keeper.is_storing)
+        self.refusal = Refusal.STALE
+        guarded, revision = self.request.data[1] == IF_UNCHANGED, self.request.data[2]
+        leave_if(guarded & (revision != memory.settings_revision))
         checksum = let(total(staged[: SETTINGS.size]))
         for start, stop in itertools.pairwise(_EXTENTS):
             with If(self.last_staged >= start):
@@ -162,28 +169,40 @@ class Requests(State):
         if self._config.authentication:  # which counts its epochs in the flash
             self.refusal = Refusal.NO_FLASH
             leave_if((keying(staged) == Keying.NEW) & ~memory.has_flash)
-        self._refuse_if_out_of_range(keeper.apply())
-        with If(keeper.needs_restart):
-            self.restart_beats = RESTART_BEATS
-        LASTING.lost_bits = 0
-        LASTING.commits += 1
+        self._refuse_if_out_of_range(keeper.check())
+        keeper.begin_commit()
+        memory.settings_revision += 1
 
     def _store(self) -> None:
         self.refusal = Refusal.NO_FLASH
         leave_if(~memory.has_flash)
         self.refusal = Refusal.SETTINGS_LOST
         leave_if(LASTING.settings_lost)
-        self.refusal = 0
-        self._keeper.begin_store()
+        self._begin_flash_work(let(0))
+
+    def _erase(self) -> None:
+        self.refusal = Refusal.NO_FLASH
+        leave_if(~memory.has_flash)
+        self._begin_flash_work(let(1))
+
+    @routine
+    def _begin_flash_work(self, erasing: Expr) -> None:
+        """A request that is sent again changes nothing."""
+        keeper = self._keeper
+        self.refusal = where(keeper.is_storing & (keeper.erasing != erasing), Refusal.BUSY, 0)
+        leave_if(keeper.is_storing)
+        keeper.begin_store(erasing)
 
     def _inject(self) -> None:
         self._refuse_if_out_of_range(first_out_of_range(self._config, INJECTION, self.request.data))
         was_mirrored = let(mirrored())
         changes = list(zip(words_of(INJECTION), self.request.data, strict=True))
+        changes.append((LASTING.injected_angle, angle := let(self.request.address)))
         with If(~status.injecting | any_of(word != value for word, value in changes)):
             status.injected_at = self._now  # so a request that is sent again changes nothing
         for word, value in changes:
             word.set(value)
+        follow_injection(angle)
         status.injecting = status.testing = True
         with If(mirrored() != was_mirrored):
             self.restart_beats = RESTART_BEATS
@@ -208,21 +227,32 @@ class Requests(State):
 
 
 class Server(State):
-    """Answers on one port: at most one frame a beat, so the schedule always has room for it."""
+    """Answers on one port: at most one frame a beat, so the schedule always has room for it.
+
+    A READ brings at most `longest_burst` replies. If it asked for more, the last one is sent twice,
+    which makes a host that waits for the next ask again at once.
+    """
 
     heard_at = Word()
     header = Word()  # of the next reply in a burst
     replies_due = Word()
+    cut_short = Flag()
     stream_header = Word()
     stream_beats = Word()  # between status blocks. 0 if there is no stream
     stream_wait = Word()
     stream_replies = Word()
 
     def __init__(
-        self, mailbox: Mailbox, inbox: Inbox, requests: Requests, may_write: Condition, now: Expr
+        self,
+        mailbox: Mailbox,
+        inbox: Inbox,
+        requests: Requests,
+        may_write: Condition,
+        now: Expr,
+        longest_burst: int,
     ) -> None:
         self._mailbox, self._inbox, self._requests = mailbox, inbox, requests
-        self._may_write, self._now = may_write, now
+        self._may_write, self._now, self._longest_burst = may_write, now, longest_burst
 
     @property
     def has_work(self) -> Condition:
@@ -235,7 +265,7 @@ class Server(State):
         with If((self.stream_beats != 0) & (self.stream_wait == 0) & (self.replies_due == 0)):
             self.stream_wait = self.stream_beats
             self.header = self.stream_header
-            self.replies_due = self.stream_replies
+            self.replies_due, self.cut_short = self.stream_replies, False
 
     @routine
     def serve(self) -> None:
@@ -246,11 +276,12 @@ class Server(State):
         if spans := self._requests.secret_spans:
             address = _without_secrets(spans, self._requests.blanked, address)
         self._reply(self.header, address)
+        self.replies_due -= 1
+        leave_if(self.cut_short & (self.replies_due == 1))
         self.header += _ADDRESS_STEP
         (first, words), (second, _) = STATUS.places
         with If(self.header == self.stream_header + (words << _ADDRESS_OFFSET)):
             self.header += second - first - words << _ADDRESS_OFFSET
-        self.replies_due -= 1
 
     def _answer(self) -> None:
         """Take a request. Leaves the routine unless a burst is to go on."""
@@ -269,7 +300,8 @@ class Server(State):
             requests.refusal = Refusal.VERSION
         with Elif(command == Command.READ):
             self.header = header
-            self.replies_due = clamp(request.data[0], 0, 2**RAM_ADDRESS_BITS // DATA_WORDS) + 1
+            self.replies_due = clamp(request.data[0], 0, self._longest_burst - 1) + 1
+            self.cut_short = request.data[0] >= self._longest_burst
         with Elif(command == Command.STREAM):
             [address] = pack(HOST_FRAME, address=STATUS.address)
             self.stream_header = header & (1 << _ADDRESS_OFFSET) - 1 | address

@@ -16,12 +16,13 @@ from ...datapath import (
     let,
     minimum,
     pack,
+    routine,
     where,
 )
 from ...link.authenticator import Authenticator
 from ...wire.link_settings import AUTHENTICATION, LINK_KEY, LINK_PREFIXES
 from ...wire.registers import SETTINGS, Alarm
-from ...wire.seal import COUNT_BITS
+from ...wire.seal import COUNT_BITS, FRESH_FRAMES
 from ..state.clock import BEATS_PER_CYCLE
 from ..state.mailbox import CORRUPT_COUNT_BITS
 from ..state.view import View, key_words, settings, words_of
@@ -33,10 +34,20 @@ SEAL = data.StructLayout({"plain": 1, "restart": 1, "own_id": 2, "peer_id": 2, "
 RUN_FRAMES, CALM_BEATS = 4, 60 * BEATS_PER_CYCLE
 #: Until the ends have greeted, genuine frames are rejected too. That takes a round trip at most.
 GREETING_BEATS = 32 * BEATS_PER_CYCLE
+#: After so long with frames rejected and none believed, an end forgets the peer's serial.
+LOCKED_OUT_BEATS = 90 * BEATS_PER_CYCLE
+#: A beat sends at most one frame. `serials` counts so many, and lasts as long as a serial's count.
+_SERIAL_STEP_BITS = 9
 
 
 def has_key() -> Condition:
     condition: Condition = getattr(settings, LINK_KEY.name) != 0
+    return condition
+
+
+def must_seal() -> Condition:
+    """Whether plain frames are ruled out. With no key, the link is then silent."""
+    condition: Condition = has_key() | settings.require_key
     return condition
 
 
@@ -50,6 +61,10 @@ class Authentication(State):
     calm_beats = Word()
     was_live = Flag()
     raised = Flag()
+    seal_word = Word()
+    locked_out_beats = Word()
+    beats = Word()
+    serials = Word()  # in steps: the count of the frames sent in this epoch is under a step more
 
     def __init__(self, index: int) -> None:
         name = f"link{index}"
@@ -68,18 +83,36 @@ class Authentication(State):
         [word] = pack(
             SEAL, plain=~self.waiting, own_id=settings.terminal_id, peer_id=peer_id, route=route
         )
-        word = let(word)
-        self._seal.write(word | 1 << SEAL["restart"].offset)
-        self._seal.write(word)
+        self.seal_word = word
+        self._restart()
+
+    def _restart(self) -> None:
+        self._seal.write(self.seal_word | 1 << SEAL["restart"].offset)
+        self._seal.write(self.seal_word)
         self.rejected_count = self._rejected_count
 
+    @routine
     def load(self, epoch: Expr) -> None:
-        first_serial: list[Value] = [0, epoch * 2 ** (COUNT_BITS - 32)]
-        for word in [*key_words(words_of(SETTINGS)), *first_serial]:
+        high = epoch * 2 ** (COUNT_BITS - 32) + (self.serials >> 32 - _SERIAL_STEP_BITS)
+        for word in [*key_words(words_of(SETTINGS)), self.serials << _SERIAL_STEP_BITS, high]:
             self._key.write(word)
         self.waiting = False
 
+    @property
+    def may_be_locked_out(self) -> Condition:
+        """A board with a higher epoch may have spoken in the peer's name, and raised the mark."""
+        return self.locked_out_beats >= LOCKED_OUT_BEATS
+
+    def greet_afresh(self, epoch: Expr) -> None:
+        """Start again with no mark, and with serials so far on that no earlier echo is fresh."""
+        self.serials += (FRESH_FRAMES >> _SERIAL_STEP_BITS) + 2
+        self.locked_out_beats = 0
+        self._restart()
+        self.load(epoch)
+
     def beat(self) -> None:
+        self.beats += 1
+        self.serials += self.beats & 2**_SERIAL_STEP_BITS - 1 == 0
         rejected = let((self._rejected_count - self.rejected_count) & 2**CORRUPT_COUNT_BITS - 1)
         self.rejected_count += rejected
         self._status.frames_rejected += rejected
@@ -99,3 +132,5 @@ class Authentication(State):
         with Elif(self.raised | (self.run != 0)):
             self.run = self.raised = False
         self.was_live = live != 0
+        unbelieved = self.raised & ~self.was_live & ~self.waiting
+        self.locked_out_beats = where(unbelieved, self.locked_out_beats + 1, 0)

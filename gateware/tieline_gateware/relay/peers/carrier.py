@@ -7,7 +7,7 @@ from ...wire.frames import SLOW_BIT_RATE
 from ...wire.link_settings import LINK_PREFIXES, Carrier
 from ...wire.registers import SETTINGS, Alarm, Route
 from ..state.view import View, settings
-from .authentication import Authentication, has_key
+from .authentication import Authentication, has_key, must_seal
 from .link import Link, mirrored
 from .pace import FAST_UART, SLOW_UART, Pace
 
@@ -33,7 +33,7 @@ class LinkCarrier:
     @property
     def muted(self) -> Condition:
         """Whether the first link is cut off, since a mirror's plain UART would not suit it."""
-        return mirrored() & (has_key() | (self._settings.carrier != Carrier.UART))
+        return mirrored() & (must_seal() | (self._settings.carrier != Carrier.UART))
 
     def start(self) -> None:
         own, is_first = self._settings, self._link.index == 0
@@ -56,7 +56,7 @@ class LinkCarrier:
             slots.set(where(settings.link_route == Route.SERIAL, SLOW_UART, slots))
         self.pace.choose(slots, has_key())
         if self.authentication:
-            sealed = has_key() & (~mirrored() if is_first else ALWAYS)
+            sealed = must_seal() & (~mirrored() if is_first else ALWAYS)
             route = 0 if is_first else settings.terminals == 2  # the spare, if it is used at all
             self.authentication.start(self._link.supervisor.peer_id, route, sealed)
 

@@ -19,6 +19,7 @@ from ...wire.frames import (
 )
 from ..measure.meter import Meter
 from ..state.clock import SAMPLES_PER_BEAT, SampleClock
+from ..state.memory_map import LASTING
 from ..state.phasor_word import is_distorted, pack_phasor, unpack_phasor
 from ..state.view import injection, settings
 from .carrier import LinkCarrier
@@ -131,5 +132,5 @@ def _as_far_end(word: Expr) -> Expr:
     result = let(word)
     with If(mirrored()):
         distorted = is_distorted(word) & (injection.far_ratio != 0)
-        result.set(pack_phasor(unpack_phasor(word) * injection.far_ratio, distorted))
+        result.set(pack_phasor(unpack_phasor(word).kept() * LASTING.far_gain, distorted))
     return result

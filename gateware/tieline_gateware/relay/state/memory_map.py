@@ -1,6 +1,20 @@
 """What lies where in the datapath's RAM, between the registers and the event log."""
 
-from ...datapath import Condition, Expr, Flag, Plain, State, Word, let, repeat, routine, where
+from ...datapath import (
+    REAL,
+    Condition,
+    Expr,
+    Flag,
+    Parts,
+    PhasorField,
+    Plain,
+    State,
+    Word,
+    let,
+    repeat,
+    routine,
+    where,
+)
 from ...wire.events import ANNEX_ADDRESS
 from ...wire.registers import MEMORY, STATUS
 from ...wire.stored import STORED_WORDS
@@ -29,6 +43,12 @@ class Lasting(State):
     starts = Word()
     commits = Word()
     stores = Word()
+    changed = Parts(Plain, 3)  # a bit for each word of the settings that the last commit changed
+    injected_angle = Word()  # as the request has it
+    far_gain = PhasorField()  # the mirrored far current over the local
+    current_peaks = Parts(Plain, 3)  # of the test currents, in counts with 16 fraction bits
+    voltage_in_phase = Word(REAL)  # the test voltage's peak, as shares of its own phase's wave
+    voltage_of_next = Word(REAL)  # and of the next phase's
 
     @property
     def settings_lost(self) -> Condition:

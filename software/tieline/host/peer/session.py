@@ -60,13 +60,13 @@ def act_as_peer(
         cause = "has a link_key, so the peer needs it too" if board.has_key else "has no link_key"
         raise BadInput(f"{board.port} {cause}")
     connection, settings = board.connection, board.settings()
-    changes = _link_to_host(connection.port, settings)
-    far = FarTerminal(changes["terminal_id"], settings_digest(SETTINGS.encode(settings | changes)))
+    changes = _link_to_host(connection.port)
+    far = FarTerminal(settings["terminal_id"], settings_digest(SETTINGS.encode(settings | changes)))
     grid = Injection(settings["nominal_hz"] if frequency_hz is None else frequency_hz, voltage_pu=1)
 
     with contextlib.ExitStack() as undo:
         undo.callback(setattr, connection, "on_bytes", connection.on_bytes)
-        seal = _seal(key, changes["terminal_id"]) if key else None
+        seal = _seal(key, settings["terminal_id"]) if key else None
         connection.on_bytes = _Answerer(far, connection.port, seal)
         undo.enter_context(board.injecting(grid))
         undo.enter_context(board.temporary_settings(changes))
@@ -81,8 +81,9 @@ def act_as_peer(
             yield _report(far, status)
 
 
-def _link_to_host(port: Port, settings: dict[str, Any]) -> dict[str, Any]:
-    changes = {"terminals": 2, "terminal_id": min(settings["terminal_id"], 2), "spare_route": False}
+def _link_to_host(port: Port) -> dict[str, Any]:
+    """The board keeps its ID. Under another, it would seal frames in that terminal's name."""
+    changes: dict[str, Any] = {"terminals": 2, "spare_route": False}
     if isinstance(port, UdpPort):
         return changes | {"link_route": "network", "peer_ip_address": port.local_ip_address}
     return changes | {"link_route": "serial"}
@@ -91,9 +92,8 @@ def _link_to_host(port: Port, settings: dict[str, Any]) -> dict[str, Any]:
 def _seal(key: str, board_id: int) -> Seal:
     """Its epoch is below every board's, so a recording of it cannot stand in for the real peer."""
     count = int(time.time() * _SERIALS_A_SECOND) % 2**COUNT_BITS
-    return Seal(
-        LINK_KEY.to_bytes(key), 3 - board_id, board_id, first_serial(FIRST_EPOCH - 1) + count
-    )
+    own_id = 2 if board_id == 1 else 1
+    return Seal(LINK_KEY.to_bytes(key), own_id, board_id, first_serial(FIRST_EPOCH - 1) + count)
 
 
 def _report(far: FarTerminal, status: Status) -> PeerReport:

@@ -11,7 +11,7 @@ from ...files import write_atomically
 
 
 class FlashFiles:
-    """A file for each terminal, with the bytes of `Station.flash`."""
+    """A file for each terminal, with the bytes of `Station.flash`. It may hold a key."""
 
     def __init__(self, simulation: Simulation, folder: Path) -> None:
         self._files = {t: folder / f"terminal{t.number}.flash" for t in simulation.terminals}
@@ -30,5 +30,5 @@ class FlashFiles:
         for terminal, path in self._files.items():
             changes = terminal.call("flash_changes", False)
             if changes != self._saved.get(path, 0):
-                write_atomically(path, terminal.flash.tobytes())
+                write_atomically(path, terminal.flash.tobytes(), private=True)
                 self._saved[path] = changes

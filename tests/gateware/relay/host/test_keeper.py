@@ -5,6 +5,8 @@ import functools
 import numpy as np
 import pytest
 
+from tieline_gateware.pins import Config
+from tieline_gateware.wire.link_settings import AUTHENTICATION
 from tieline_gateware.wire.protocol import DATA_WORDS, Command, Refusal
 from tieline_gateware.wire.registers import MEMORY, SETTINGS
 from tieline_gateware.wire.stored import (
@@ -155,3 +157,37 @@ def test_a_board_with_no_flash_arms_and_refuses_to_store():
     simulation.advance(0.5)
     assert simulation.terminals[0].pins.armed
     assert ask(simulation, Command.STORE).data[0] == Refusal.NO_FLASH
+
+
+def test_erasing_empties_both_copies_even_if_they_are_damaged():
+    simulation = powered_up_with(image(SETTINGS.encode(OLD)) ^ 4)
+    assert ask(simulation, Command.ERASE).command == Command.ERASE
+    assert ask(simulation, Command.STORE).command == Command.REFUSED
+    simulation.advance(STORE_S)
+    assert simulation.read_block(1, MEMORY)["storing"] == "done"
+    assert np.all(simulation.terminals[0].flash[:2] == 0xFF)
+
+
+def test_what_a_boot_loader_keeps_in_the_second_block_is_not_taken_for_lost_settings():
+    flash = np.full((4, 4096), 0xFF, np.uint8)
+    flash[1] = np.random.default_rng(1).integers(256, size=4096)
+    assert powered_up_with(flash).terminals[0].healthy
+
+
+def test_a_flash_that_stays_busy_is_given_up():
+    simulation = powered_up_with(stored().terminals[0].flash)
+    simulation.terminals[0].call("set_flash_fitted", False)  # its data line then reads as busy
+    ask(simulation, Command.STORE)
+    simulation.advance(4.1)
+    assert simulation.read_block(1, MEMORY)["storing"] == "failed"
+    assert write(simulation, NEW).command == Command.COMMIT
+
+
+def test_stored_settings_leave_a_built_in_key_and_the_need_for_it():
+    built_in = {"link_key": "ab" * 16, "require_key": True}
+    config = Config(authentication=True, settings=built_in)
+    simulation = Simulation(parse_scenario({}), config=config, engine="fast")
+    simulation.terminals[0].flash[:] = stored().terminals[0].flash
+    simulation.advance(0.1)
+    assert own_settings(simulation) == OLD and simulation.read_block(1, SETTINGS)["require_key"]
+    assert simulation.read_block(1, AUTHENTICATION)["epoch"]
