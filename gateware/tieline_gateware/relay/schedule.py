@@ -75,6 +75,7 @@ class Relay(State):
     """Writes the set-up and the pass. Create it inside a `Program`."""
 
     digest = Word()
+    shown_alarms = Word()
 
     def __init__(
         self,
@@ -274,7 +275,10 @@ class Relay(State):
     @routine
     def _drive_status_pins(self) -> None:
         [flags] = pack(FLAGS, **{name: getattr(status, name) for name, _ in FLAGS})
+        # Both the old alarms and the new stand while `armed` changes, so it never lacks a reason.
+        self._alarms.write(status.alarms | self.shown_alarms)
         self._flags.write(flags)
+        self.shown_alarms = status.alarms
         self._alarms.write(status.alarms)
         self._measured_hz.write(status.measured_hz)
         self._asymmetry.write(status.asymmetry_ticks)

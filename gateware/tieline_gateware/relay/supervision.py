@@ -85,7 +85,7 @@ class Supervision(State):
             with If(self._spare.used):
                 status.alarms = self._spare.beat(status.alarms)
         lock.beat()
-        status.alarms |= lock.alarms
+        status.alarms |= self._sync.alarms
         if self._protection:
             self._protection.allow_for(self._sync.uncompensated_pu)
             self._protection.arm(lock.complete, self.unfit | wiring.objects)

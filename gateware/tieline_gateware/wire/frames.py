@@ -20,7 +20,7 @@ SYNC_VERSION, SYNC_VERSION_2 = 1, 2
 #: The offer: this in the void `leg` of a frame with no echo, where version 1 does not look.
 OFFER = 0x32454954  # "TIE2"
 #: What is off with a peer that does not take it up.
-NEEDS_VERSION_2 = ("slow_channel",)
+NEEDS_VERSION_2 = ("line_learning", "interval_after_restart")
 
 FAST_BIT_RATE = 1_000_000
 SLOW_BIT_RATE = 64_000
@@ -122,7 +122,21 @@ SYNC_FRAME_2 = _with(
 class Topic(enum.IntEnum):
     """The words of version 2's slow channel. Zero in any of them means that nothing is known."""
 
-    ASYMMETRY = 0  # the sender's outward delay less its inward, in ticks
+    ASYMMETRY = 0  # the sender's outward delay less its inward, by the stamps alone; in odd ticks
+    CORRECTION = 1
+    INTERVAL = 2
+    VOLTAGE = 3
+
+
+#: The error of the stamps that the sender's clock corrects for: how much further ahead the
+#: receiver's crystal is than they say. `established` if the sender has had this link locked.
+CORRECTION = data.StructLayout({"known": 1, "established": 1, "ticks": signed(30)})
+#: The errors that are still possible.
+INTERVAL = data.StructLayout({"low": signed(16), "high": signed(16)})
+INTERVAL_TICKS = 256
+#: The positive-sequence voltage, turned so that the current is real.
+VOLTAGE = data.StructLayout({"re": signed(16), "im": signed(16)})
+VOLTAGE_PU = 2**-14
 
 
 if len(Topic) > 2 ** SYNC_FRAME_2["topic"].width:

@@ -94,6 +94,16 @@ class Source(enum.IntEnum):
     CURRENTS = 2
 
 
+class LinkState(enum.IntEnum):
+    """How far a link has come. `relay.peers.life` has the moves."""
+
+    SILENT = 0
+    HEARD = 1
+    JOINED = 2
+    LOCKED = 3
+    HOLDING = 4
+
+
 class Route(enum.IntEnum):
     """Where the frames of the first link go."""
 
@@ -252,6 +262,10 @@ STATUS = Block(
     Overflow("later_element", "Elements from 8 on, less 7", of="element"),
     Register("off_for_older_peer", "What is off because a peer speaks only sync frames 1",
              flags=NEEDS_VERSION_2),
+    Register("link_state", "Of the first link", choices=_names(LinkState)),
+    Register("second_link_state", "Of the second link", choices=_names(LinkState)),
+    Register("shunt_pu", "The steady current that leaves the line unmeasured, beyond what is "
+             "compensated", scale=Q16),
     further=[(568, 112)],
 )
 

@@ -205,11 +205,10 @@ def unarmed(result: Result, at_s: float) -> float:
     return len(result.scenario.terminals) - _armed(result, at_s)
 
 
-@check("terminals that never armed")
-def never_armed(result: Result) -> float:
-    """And gave no reason."""
-    silent = not result.alarms
-    return sum(silent and not result.pin(number, "armed") for number in result.scenario.numbers)
+@check("terminals not locked and armed at the end")
+def not_back(result: Result) -> float:
+    last = result.rows[-1]
+    return int(np.sum(~(last.locked & last.armed)))
 
 
 @check("spells unarmed")

@@ -32,7 +32,7 @@ def test_terminals_that_never_lock_meet_no_target():
         checks.alarm_time(math.inf, 0, alarm="loopback"),
         checks.unarmed(0, 0.1),
         checks.unarmed_spells(math.inf),
-        checks.never_armed(0),
+        checks.not_back(0),
         checks.trip_time(math.inf),
         checks.threshold_error(math.inf, 1),
     ]

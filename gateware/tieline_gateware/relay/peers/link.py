@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from ...datapath import (
     ALWAYS,
     Condition,
+    DropoutTimer,
     Elif,
     Expr,
     Flag,
@@ -39,7 +40,8 @@ from ..state.history import HISTORY_CYCLES, History, OwnEntry
 from ..state.mailbox import Inbox, Mailbox
 from ..state.memory_map import PROPOSAL_RINGS
 from ..state.view import injection, link_status, settings, status
-from .alignment import Alignment
+from .asymmetry import Asymmetry
+from .life import Life
 from .loop_filter import EARLY_CYCLES, LoopFilter
 from .proposals import Proposals
 from .slow_channel import SlowChannel
@@ -50,10 +52,9 @@ from .supervisor import Supervisor
 #: these until several frames in a row show them beyond the second: under half a cycle.
 JOINING_LEAD = MILLISECOND
 PARTING_LEAD = 6800 * MICROSECOND
-PARTING_FRAMES = 3
 
-#: More than the longest round trip.
-NEWS_CYCLES = 12
+#: The currents agree with the clocks within this, plus twice the loop filter's bound.
+AGREEMENT = 7 * MICROSECOND
 
 #: Samples that a proposal loses before it is sent and after it is heard, and some to spare.
 PROPOSAL_OVERHEAD = 22
@@ -71,24 +72,21 @@ class Link(State):
 
     heading = Parts(Plain, 3)  # the first words of the peer's last frame: see `peer`
     external = Word()  # phases in which the peer finds an external fault
-    news_cycles = Word()  # until the peer's answer to this end's last change of asymmetry is in
     transfer_trip = Word()  # phases that the last two frames both asked for
     centre_at = Word()  # of the peer's last window, in this terminal's time
 
     in_use = Flag()  # of a second link
-    joined = Flag()
     other_is_joined = Flag()  # the terminal's other link
-    strays = Word()
     lookahead = Word()
     steered_then = Word()  # this clock's corrections at the time of `lead`
 
     source = Word()
-    looks_due = Word()  # cycles in which the currents must still be looked at, before a lock
+    unsettled = DropoutTimer(cycles=2)  # the currents must yet be looked at, before a lock
+    stepped = DropoutTimer(cycles=16)  # since the asymmetry was
+    drift_allowed = Word()  # how far the currents may have led the clocks from the stamps
     standing = Word()  # the lead that steering leaves, where three links disagree
-    apart_cycles = Word()  # in which steering has failed to bring the clocks together
     senior = Flag()  # the peer's clock counts before this one
-    aligned = Flag()
-    locked = Flag()
+    locked = Flag()  # both ends find the clocks together
 
     def __init__(
         self, index: int, mailbox: Mailbox, clock: SampleClock, history: History, digest: Expr
@@ -98,7 +96,8 @@ class Link(State):
         self.supervisor = Supervisor(mailbox, self.status, digest)
         self.loop = LoopFilter(clock)
         self.stamps = Stamps(self.loop, self.status)
-        self.alignment = Alignment(self.stamps, self.status, digest)
+        self.life = Life(self.supervisor, self.stamps)
+        self.asymmetry = Asymmetry(self.stamps, self.loop, self.status, digest)
         self.slow = SlowChannel()
         self.proposals = Proposals(PROPOSAL_RINGS[1 + index])
 
@@ -107,8 +106,16 @@ class Link(State):
         return Packed(SYNC_FRAME, [word.value for word in self.heading])
 
     @property
-    def peer_asymmetry(self) -> Expr:
-        return self.slow.heard[Topic.ASYMMETRY]
+    def speaks_version_2(self) -> Condition:
+        return _is_version_2(self.peer)
+
+    @property
+    def joined(self) -> Condition:
+        return self.life.joined
+
+    @property
+    def agreement(self) -> Expr:
+        return 2 * self.loop.bound + AGREEMENT
 
     @property
     def lead(self) -> Expr:
@@ -123,7 +130,7 @@ class Link(State):
     @property
     def is_proven(self) -> Condition:
         """Whether load has agreed with this link's stamps, at both of its ends."""
-        return self.alignment.proven & self.peer.verified
+        return self.asymmetry.proven & self.peer.verified
 
     @property
     def is_new(self) -> Condition:
@@ -137,7 +144,7 @@ class Link(State):
     @property
     def alignment_bound(self) -> Expr:
         """On the true error: what the stamps show, and what they cannot."""
-        return abs(self.lead) + self.loop.bound + self.alignment.bound
+        return abs(self.lead) + self.loop.bound + self.asymmetry.bound
 
     @property
     def agreed_lookahead(self) -> Expr:
@@ -153,11 +160,10 @@ class Link(State):
         self.loop.offset += deviation
         self.status.offset_ticks -= deviation
         self.status.asymmetry_ticks -= 2 * deviation
-        self.news_cycles = NEWS_CYCLES
+        self.stepped.start()
         self.stamps.forget_cycle()
         self.stamps.usable = False
-        self.apart_cycles = 0
-        self.alignment.moved(deviation)
+        self.life.apart.reset()
 
     @routine
     def receive(self, inbox: Inbox) -> None:
@@ -185,7 +191,7 @@ class Link(State):
     def note_heading(self, inbox: Inbox) -> None:
         frame = Packed(SYNC_FRAME, words := inbox.all_words())
         with If((frame.rank == Rank.FRESH) & (self.peer.rank != Rank.FRESH)):
-            self.stamps.started = self.joined = False  # the peer has reset, and its time with it
+            self.life.restart()  # the peer has reset, and its time with it
             self.slow.forget()
         self.external = where(_is_version_2(frame), Packed(SYNC_FRAME_2, words).external, 0)
         with If(frame.unfit):
@@ -201,7 +207,7 @@ class Link(State):
             with If(_is_version_2(frame)):
                 self.slow.hear(Packed(SYNC_FRAME_2, words), lost_none != 0)
             with Elif(~frame.note_is_digest):
-                self.slow.heard[Topic.ASYMMETRY].set(frame.note * ASYMMETRY_TICKS)
+                self.slow.heard[Topic.ASYMMETRY].set(frame.note * ASYMMETRY_TICKS | 1)
         self.stamps.take(frame.sent_at, leg, frame.leg, frame.hold)
 
     @routine
@@ -239,12 +245,11 @@ class Link(State):
         with If((own.count != count) | (abs(lead) > limit)):
             with If(self.joined & (age >= HISTORY_CYCLES * SAMPLES_PER_CYCLE)):
                 self.status.frames_late += 1
-            self.strays = minimum(self.strays + 1, PARTING_FRAMES)
-            with If(self.strays == PARTING_FRAMES):
-                self.joined = False
+            # On a very short route, clocks that are apart hear of windows that are yet to come.
+            with If((age >= 0) | (age < -SAMPLES_PER_CYCLE // 2)):
+                self.life.note_stray()
             leave()
-        self.strays = 0
-        self.joined = True
+        self.life.note_match()
         self.status.offset_ticks = lead
         self.steered_then = self._history.own[count - SAMPLES_PER_CYCLE // 2].steered
         return lead

@@ -61,6 +61,11 @@ class LoopFilter(State):
     def offset_at(self, peer_time: Expr) -> Expr:
         return (peer_time - self.epoch) * self.drift + self.offset
 
+    def in_own_ticks(self, peer_ticks: Expr) -> Expr:
+        """A length of time that the peer's crystal has measured."""
+        theirs = let(peer_ticks)
+        return let(theirs - theirs * self.drift)
+
     def start(self, peer_time: Expr, offset: Expr) -> None:
         self.epoch = peer_time
         self.offset = offset

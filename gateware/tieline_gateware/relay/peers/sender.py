@@ -15,7 +15,6 @@ from ...wire.frames import (
     SYNC_FRAME_2,
     SYNC_VERSION,
     SYNC_VERSION_2,
-    Topic,
 )
 from ..measure.meter import Meter
 from ..state.clock import SAMPLES_PER_BEAT, SampleClock
@@ -79,10 +78,10 @@ class Sender:
         version, period = let(SYNC_VERSION), let(proposal.period)
         centre_at = let(outgoing.meter.centre_at)
         note = let(self._said(lambda k: k.status.asymmetry_ticks))
-        link.slow.say(Topic.ASYMMETRY, note, urgent=True)
         with If(link.supervisor.version_2.running):
             version.set(SYNC_VERSION_2)
-            note.set(rota.next_note(link.slow, self._said(lambda k: Number(k.slow.said.address))))
+            said = self._said(lambda k: Number(k.slow.said.address))
+            note.set(rota.next_note(link.slow, said, self._said(lambda k: k.peer.aligned) != 0))
             centre_at.set((centre_at + _TOPICS // 2 & -_TOPICS) + rota.topic)
             period.set(period + outgoing.external)
         with Else():
@@ -103,8 +102,8 @@ class Sender:
             centre_at=centre_at & 2 ** SYNC_FRAME["centre_at"].width - 1,
             valid=clock.full,
             rank=clock.rank,
-            aligned=self._said(lambda k: k.aligned),
-            verified=self._said(lambda k: k.alignment.proven),
+            aligned=self._said(lambda k: k.life.aligned),
+            verified=self._said(lambda k: k.asymmetry.proven),
             period=period,
             basis=proposal.basis,
             collapsed=outgoing.meter.collapsed,

@@ -15,6 +15,7 @@ from ...datapath import (
     Word,
     leave_if,
     let,
+    total,
     where,
 )
 from ...wire.frames import Topic
@@ -38,7 +39,7 @@ class SlowChannel(State):
     high half. That is 3 ms at 1 Mbit/s, and 22 ms at 64 kbit/s. A word is heard whole or never.
     """
 
-    urgent = Word()  # one more than the topic that is to go out of turn, as every other may
+    urgent = Word()  # a bit for each topic that is to go out of turn, as every other word may
     low_half = Word()  # of the word that is coming in
     low_topic = Word()
 
@@ -49,7 +50,7 @@ class SlowChannel(State):
         if urgent:
             word = let(word)
             with If(word != self.said[topic]):
-                self.urgent = topic + 1
+                self.urgent |= 1 << topic
         self.said[topic].set(word)
 
     def forget(self) -> None:
@@ -77,17 +78,27 @@ class Rota(State):
     topic = Word()
     sending = Word()  # kept, so that its halves belong together
 
-    def next_note(self, channel: SlowChannel, said: Expr) -> Expr:
+    def next_note(self, channel: SlowChannel, said: Expr, is_locked: Condition) -> Expr:
         """The frame's `note`, unless `frame` is then 0 and it has the digest.
 
-        `said` is the address of the words to send.
+        `said` is the address of the words to send. Until the link `is_locked`, only those go
+        that a lock needs.
         """
         self.frame = where(self.frame < 2, self.frame + 1, 0)
         with If(self.frame == 1):
             with If((channel.urgent != 0) & (self.topic == self.turn)):
-                self.topic, channel.urgent = channel.urgent - 1, 0
+                bit = let(channel.urgent & -channel.urgent)
+                channel.urgent -= bit
+                self.topic = _place_of(bit)
             with Else():
-                self.topic = self.turn = where(self.turn < len(Topic) - 1, self.turn + 1, 0)
+                last = where(is_locked, max(Topic), Topic.INTERVAL)
+                self.topic = self.turn = where(self.turn < last, self.turn + 1, 0)
             self.sending = Plain.pointed_at(said + self.topic).value
         low, high = (self.sending & _LOW) << 1, self.sending >> _HALF - 1 | 1
         return let(where(self.frame == 1, low, high))
+
+
+def _place_of(bit: Expr) -> Expr:
+    """Of a word's one set bit, up to 15."""
+    masks = {1: 0xAAAA, 2: 0xCCCC, 4: 0xF0F0, 8: 0xFF00}
+    return total(where(bit & mask != 0, weight, 0) for weight, mask in masks.items())

@@ -20,7 +20,6 @@ from ...datapath import (
 )
 from ...formats import MICROSECOND, MILLISECOND
 from ...wire.frames import HOLD_TICKS, NO_ECHO
-from ...wire.registers import Source
 from ..state.view import View
 from .loop_filter import LONGEST_MEMORY, LoopFilter, reciprocal
 
@@ -45,12 +44,13 @@ class Stamps(State):
         round trip = (t2 − t1) + (t4 − t3)
         ahead      = ((t2 − t1) − (t4 − t3)) / 2 − asymmetry / 2
 
-    The asymmetry, outward delay less inward, is learned while something else holds the phase.
+    The asymmetry is the outward delay less the inward.
     Crystals cannot jump, so a step in either delay is the channel's: the loop filter coasts while
     round trip and asymmetry are learned again.
     """
 
     started = Flag()
+    same_route = Flag()  # as before they last started, to judge by the round trip
     leg = Word()  # t4 − t3 of the last frame
     echoed_leg = Word()  # the one that the peer is to take as its t2 − t1
     heard_at = Word()  # of that frame
@@ -117,9 +117,9 @@ class Stamps(State):
         with If(abs(ahead - loop.offset_at(sent_at)) > LONGEST_ROUND_TRIP // 4):
             self.started = False
         with If(~self.started):
-            with If(
-                abs(round_trip - status.round_trip_ticks) > 4 * status.jitter_ticks + SAME_ROUTE
-            ):
+            change = abs(round_trip - status.round_trip_ticks)
+            with If(~self.same_route | (change > 4 * status.jitter_ticks + SAME_ROUTE)):
+                self.same_route = False
                 status.asymmetry_ticks = 0
             status.round_trip_ticks = self.last_round_trip = round_trip
             loop.start(sent_at, ahead)
@@ -148,7 +148,7 @@ class Stamps(State):
         self.forget_cycle()
         self.usable = False
         with If(self._loop.inputs < TRUSTED_INPUTS):
-            self.started = False
+            self.started = self.same_route = False
         with Else():
             self._status.route_switches += 1 - self.relearning
             self.relearning = True
@@ -159,7 +159,7 @@ class Stamps(State):
         self.count = self.trip_sum = self.deviation_sum = 0
 
     @routine
-    def conclude(self, source: Expr) -> None:
+    def conclude(self) -> None:
         """Turn the cycle's frames into one `deviation`, or into what is known of the channel."""
         loop, status = self._loop, self._status
         self.usable = False
@@ -179,7 +179,7 @@ class Stamps(State):
             self.averaged = minimum(self.averaged + 1, memory)
             gain.set(reciprocal(self.averaged))
         with Elif(loop.inputs < TRUSTED_INPUTS):
-            self.started = False
+            self.started = self.same_route = False
             leave()
         with Else():
             status.route_switches += 1 - self.relearning
@@ -187,7 +187,7 @@ class Stamps(State):
             self.averaged = 0  # this cycle may hold frames from both routes
 
         status.round_trip_ticks += trip_change * gain
-        with If(self.relearning | (source == Source.CURRENTS)):
+        with If(self.relearning):
             status.asymmetry_ticks += self.deviation * gain * 2
         self.usable = ~self.relearning
         with If(self.averaged >= memory / 2):

@@ -1,5 +1,7 @@
 """The sampling clock's own state: its count, its period and its rank."""
 
+import math
+
 from ...datapath import (
     FINE,
     FRACTION,
@@ -77,6 +79,10 @@ class SampleClock(State):
     def per_tick(self) -> Expr:
         """Turns of the grid in a tick."""
         return (self.hz / TICK_HZ).converted(FRACTION)
+
+    def radians(self, ticks: Expr) -> Expr:
+        """The angle that the grid turns through in this time."""
+        return (ticks.converted(0) * self.per_tick).converted(REAL) * math.tau
 
     @property
     def cycle_start(self) -> Expr:

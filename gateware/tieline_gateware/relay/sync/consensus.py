@@ -102,8 +102,8 @@ class SharedFrequency(State):
         # Until two clocks are joined, the senior's proposal beats its equal and the junior's loses.
         standing = where(link.joined, 1, where(link.senior, 2, 0))
         weight = let(_weight(proposals.chosen.basis) + standing)
-        theirs = let(where(link.joined, proposals.period_at(next_cycle), proposals.chosen.period))
-        period = let(theirs - theirs * link.loop.drift)
+        theirs = where(link.joined, proposals.period_at(next_cycle), proposals.chosen.period)
+        period = link.loop.in_own_ticks(theirs)
         with If(weight > self.best):
             self.best, self.count, self.sum = weight, 1, period
         with Elif(weight == self.best):

@@ -10,6 +10,7 @@ from ...datapath import (
     Expr,
     Flag,
     If,
+    Packed,
     Phasor,
     PhasorField,
     State,
@@ -19,6 +20,7 @@ from ...datapath import (
     let,
     maximum,
     minimum,
+    pack,
     ratio,
     root_bound,
     routine,
@@ -26,13 +28,15 @@ from ...datapath import (
     where,
 )
 from ...formats import MICROSECOND, MILLISECOND
+from ...wire.frames import VOLTAGE, VOLTAGE_PU, Topic
 from ..measure.angle import AngleMeter, direction
-from ..measure.magnitude import magnitude
-from ..measure.sequence import Sequences
+from ..measure.magnitude import fine_magnitude
+from ..measure.sequence import OnePhasor, Sequences
 from ..peers.link import Link
 from ..state.clock import SampleClock
 from ..state.history import Entry, History
-from ..state.view import settings
+from ..state.view import settings, status
+from .frequency import PowerFlow
 
 MIN_CURRENT_PU = 0.125
 MAX_CURRENT_PU = 8
@@ -68,6 +72,7 @@ class End(State):
     positive = PhasorField()
     negative = PhasorField()
     size = Word(REAL)  # |I⁺|
+    voltage = PhasorField()  # V⁺, turned so that I⁺ is real. Zero if it is not known
     lead = Word()  # of this terminal over that end, as the loop filter has it
     slew = Word()  # how much of that is still to be steered away
 
@@ -76,6 +81,8 @@ class End(State):
     resolution = Word()  # how much of that a shunt current and the CTs could have caused
     firm = Flag()  # the deviation is right within the resolution, and no first estimate
     exact = Flag()  # and with no shunt current, to the microsecond
+    paired = Flag()  # it is that of a line of two ends, with any third as a shunt
+    third_size = Word(REAL)
 
 
 class CurrentDetector(State):
@@ -115,7 +122,7 @@ class CurrentDetector(State):
         self.fresh = history.currents_due
         history.currents_due = False
         for end in self.remotes:
-            end.comparable = False
+            end.comparable = end.paired = False
         leave_if(~self.fresh)
         self._resolve(self.local, history.own[history.matched])
         for index, (end, ring) in enumerate(zip(self.remotes, history.peers, strict=True)):
@@ -128,10 +135,35 @@ class CurrentDetector(State):
             with If(end.slew > MAX_LEAD):
                 self.fresh = False
 
+    @routine
+    def share_voltages(self, power: PowerFlow) -> None:
+        """Tell the peers of this end's voltage, and take theirs."""
+        per_size = let(ratio(1 / 32, power.current) * 32, REAL)
+        self.local.voltage = power.value * per_size
+        scaled = self.local.voltage * (1 / VOLTAGE_PU)
+        [word] = map(let, pack(VOLTAGE, re=scaled.re, im=scaled.im))
+        for link, end in zip(self._links, self.remotes, strict=True):
+            link.slow.say(Topic.VOLTAGE, word)
+            heard = Packed(VOLTAGE, [link.slow.heard[Topic.VOLTAGE]])
+            end.voltage = Phasor(heard.re, heard.im) * VOLTAGE_PU
+
+    def has_voltages(self, end: End) -> Condition:
+        return all_of(each.voltage.squared() != 0 for each in (self.local, end))
+
+    @routine
+    def report_shunt(self) -> None:
+        """The sum of the currents, in the mean of eight cycles."""
+        leaving = OnePhasor()
+        leaving.value = self.local.positive + self.remotes[0].positive
+        for third in self.remotes[1:]:
+            with If(settings.terminals == 3):
+                leaving.value += third.positive
+        status.shunt_pu += (fine_magnitude(leaving.value) - status.shunt_pu) / 8
+
     def _resolve(self, end: End, entry: Entry) -> None:
         self._sequences.of_words([phasor.value for phasor in entry.phasors])
         end.positive, end.negative = self._sequences.positive, self._sequences.negative
-        end.size = magnitude(end.positive)
+        end.size = fine_magnitude(end.positive)
 
     @routine
     def compare_three(self) -> None:
@@ -163,6 +195,8 @@ class CurrentDetector(State):
             # So far from closing, the area says little, but no shunt current explains the gap.
             with If(~end.firm & (gap > (allowed * CURVATURE).squared()) & (end.slew < SMALL_LEAD)):
                 slack.set(minimum(slack, LONGEST_STEP / 4))
+            with If(end.firm):
+                slack.set(slack + turns * (CURVATURE - 1))
             self._deviate(end, where((numerator < 0) == (denominator < 0), turns, -turns), slack)
             end.exact = exact != 0
 
@@ -189,7 +223,8 @@ class CurrentDetector(State):
         self._deviate(
             remote, self.turns_from_local(-remote.positive), self.slack(chord_squared, product)
         )
-        remote.firm = True
+        remote.firm = remote.paired = True
+        remote.third_size = third
         remote.exact = (settings.terminals == 2) & (remote.slew < SETTLED_LEAD)
 
     def _is_flat(self, share: float) -> Condition:

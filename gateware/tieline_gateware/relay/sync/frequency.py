@@ -10,6 +10,8 @@ from ...datapath import (
     Expr,
     Flag,
     If,
+    Phasor,
+    PhasorField,
     State,
     Word,
     leave_if,
@@ -21,6 +23,7 @@ from ...datapath import (
 from ...formats import TICK_HZ
 from ...wire.frames import Rank
 from ..measure.angle import AngleMeter, direction
+from ..measure.magnitude import fine_magnitude
 from ..measure.meter import Meter
 from ..measure.sequence import OnePhasor, Sequences
 from ..state.clock import SampleClock, in_range
@@ -47,6 +50,13 @@ ACQUIRE_CYCLES = 3
 #: A measurement describes the start of the cycle before this one. In cycles from there:
 TO_REPORT = 1 + 8 / 64
 TO_MID_CYCLE = 1.5
+
+
+class PowerFlow(State):
+    """Of the positive sequence, into the line."""
+
+    value = PhasorField()  # V·conj(I). Zero without a voltage
+    current = Word(REAL)  # |I|
 
 
 class FrequencyMeter(State):
@@ -82,6 +92,7 @@ class FrequencyMeter(State):
     ) -> None:
         self._clock, self._meter = clock, meter
         self._sequences, self._angles = sequences, angles
+        self.power = PowerFlow()
 
     @property
     def settled(self) -> Condition:
@@ -125,13 +136,16 @@ class FrequencyMeter(State):
         squared = let(sequences.positive.squared())
         self.level += squared
         self.has_signal = self.has_voltage | _turns_forward(sequences, squared, MIN_CURRENT_PU)
+        self.power.current = fine_magnitude(sequences.positive)
+        flow = Phasor(signal.value.dot(sequences.positive), signal.value.cross(sequences.positive))
+        self.power.value = flow * self.has_voltage
         with If(~self.has_voltage):
             signal.value = sequences.positive
         with If(self.has_signal):
             self.direction = direction(signal.value)
 
     @routine
-    def track(self) -> None:
+    def track(self, has_running_peer: Expr) -> None:
         self.period = in_range(self.period + self.slope)
         with If(self._clock.full & ~self.has_signal):
             self.tracking = False
@@ -146,7 +160,9 @@ class FrequencyMeter(State):
         with If((self._clock.rank == Rank.FRESH) & acquiring):
             self._count()
             self._take()
-        with Elif(self.jumped):
+            # A running clock knows better than a newcomer whose measurements still jump.
+            self.tracking = ~self.jumped | (has_running_peer == 0)
+        with Elif(self.jumped | (~self.tracking & (self.hold_cycles == 0))):
             self._hold()
         with Elif(self.hold_cycles != 0):
             self.hold_cycles -= 1

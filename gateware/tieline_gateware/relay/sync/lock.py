@@ -7,7 +7,6 @@ from ...datapath import (
     REAL,
     Condition,
     Else,
-    Expr,
     Flag,
     If,
     Parts,
@@ -25,7 +24,6 @@ from ...datapath import (
 )
 from ...formats import MICROSECOND, MILLISECOND, SAMPLE_NUMBER_BITS, SAMPLES_PER_CYCLE, TICK_HZ
 from ...wire.frames import Rank
-from ...wire.registers import Alarm
 from ..peers.link import Link
 from ..peers.loop_filter import UNBOUNDED
 from ..state.clock import BEATS_PER_CYCLE, SampleClock
@@ -33,19 +31,14 @@ from ..state.view import settings, status
 from .frequency import FrequencyMeter
 from .wiring import within_max_asymmetry
 
-#: A link locks when its error bound has been under the first for LOCK_CYCLES, and unlocks at the
+#: The clocks are locked when the error bound is under the first of these, and until it is over the
 #: second. The promise is 26 µs.
-LOCK_BOUND = 18 * MICROSECOND
-UNLOCK_BOUND = 24 * MICROSECOND
-LOCK_CYCLES = 5
-#: The lock rides through a route switch, and is given up when a link has been down this long.
-RIDE_THROUGH_BEATS = 6 * BEATS_PER_CYCLE
-#: After this long the loop filter starts afresh.
-FORGET_BEATS = 1800 * BEATS_PER_CYCLE
+LOCK_BOUND, UNLOCK_BOUND = 18 * MICROSECOND, 24 * MICROSECOND
+#: Jitter takes seconds to average out. Meanwhile the relay arms if the loop filter's bound is under
+#: the first of these, and restrains for it. It disarms at the second.
+ARM_BOUND, DISARM_BOUND = 100 * MICROSECOND, 130 * MICROSECOND
 #: The share of its lead that a terminal gives up in a cycle.
 PHASE_GAIN = 0.75
-#: Clocks that steering leaves apart for so long lose their lock. No slew takes half of it.
-STUCK_CYCLES = 40
 #: A lead stands when it has kept within these for so many cycles, and would hinder a lock.
 LASTING, LASTING_SHARE = 2 * MICROSECOND, 1 / 32
 LASTING_CYCLES = 3
@@ -55,7 +48,6 @@ UNALIGNED = 4000 * MILLISECOND
 
 
 class _Patience(State):
-    close_cycles = Word()
     last_lead = Word()
     lasting_cycles = Word()
 
@@ -78,12 +70,6 @@ class PhaseLock(State):
 
     def __init__(self, clock: SampleClock, meter: FrequencyMeter, links: Sequence[Link]) -> None:
         self._clock, self._meter, self._links = clock, meter, links
-
-    @property
-    def alarms(self) -> Expr:
-        """Clocks that stay apart, though steered, rest on delays that cannot all be true."""
-        apart = any_of(link.apart_cycles == STUCK_CYCLES for link in self._links)
-        return where(apart, Alarm.ASYMMETRY, 0)
 
     @routine
     def join(self) -> None:
@@ -112,7 +98,8 @@ class PhaseLock(State):
                     clock.renumber(step)
                     self._meter.direction = 0
                     for other in self._links:
-                        other.joined = other.other_is_joined = False
+                        other.life.part()
+                        other.other_is_joined = False
                 leave()
 
     @routine
@@ -148,14 +135,10 @@ class PhaseLock(State):
         for link, patience in zip(self._links, self.patience, strict=False):
             if len(self._links) > 1:
                 self._accept_standing_lead(link, patience)
-            close = _sound(link) & (link.error_bound < LOCK_BOUND) & link.supervisor.up
-            patience.close_cycles = where(close, minimum(patience.close_cycles + 1, LOCK_CYCLES), 0)
-            with If(patience.close_cycles == LOCK_CYCLES):
-                link.aligned = True
-            apart = link.in_step & (abs(link.lead - link.standing) > LOCK_BOUND)
-            link.apart_cycles = where(apart, minimum(link.apart_cycles + 1, STUCK_CYCLES), 0)
-            with If(link.supervisor.down_beats > FORGET_BEATS):
-                link.stamps.started = False
+            # The two ends' filters differ by their noise, which no steering removes.
+            near = let(abs(link.lead - link.standing) < LOCK_BOUND + link.loop.bound) != 0
+            close = _sound(link) & near & (link.loop.bound < ARM_BOUND) & link.supervisor.up
+            link.life.cycle(close, is_apart=link.in_step & ~near)
 
     def _accept_standing_lead(self, link: Link, patience: _Patience) -> None:
         size = let(abs(link.lead))
@@ -179,13 +162,9 @@ class PhaseLock(State):
         """
         links, clock = self._links, self._clock
         for link in links:
-            with If(~link.stamps.started):
-                link.joined = False
-            overdue = link.supervisor.down_beats > RIDE_THROUGH_BEATS
-            stuck = link.apart_cycles == STUCK_CYCLES
-            with If(~_sound(link) | (link.loop.bound > UNLOCK_BOUND) | overdue | stuck):
-                link.aligned = False
-            link.locked = link.aligned & link.peer.aligned
+            link.life.beat(_sound(link) & (link.loop.bound <= DISARM_BOUND))
+            link.status.link_state = link.life.state.number
+            link.locked = link.life.aligned & link.peer.aligned
         with If(any_of(link.locked for link in links)):
             clock.rank = Rank.LOCKED
         with Else():
@@ -223,4 +202,4 @@ class PhaseLock(State):
 
 
 def _sound(link: Link) -> Condition:
-    return ~link.is_new & (link.looks_due == 0)
+    return ~link.is_new & ~link.unsettled.running

@@ -2,20 +2,24 @@
 
 from collections.abc import Callable, Sequence
 
-from ...datapath import Expr, all_of, any_of, maximum, routine, where
+from ...datapath import Expr, If, all_of, any_of, maximum, routine, where
+from ...wire.frames import Rank
+from ...wire.registers import Alarm
 from ..measure.angle import AngleMeter
 from ..measure.meter import Meter
 from ..measure.sequence import Sequences
 from ..peers.link import Link
+from ..peers.sharing import Sharing
 from ..state.clock import SampleClock
 from ..state.history import History
 from ..state.view import settings, status
-from .agreement import Agreement
-from .choice import Evidence, SourceChoice
 from .consensus import SharedFrequency
 from .currents import CurrentDetector
 from .frequency import FrequencyMeter
+from .load import Conditions, LoadEvidence
 from .lock import PhaseLock
+from .shunt import ShuntEvidence
+from .source import SourceChoice
 from .wiring import WiringDiagnosis
 
 
@@ -35,10 +39,10 @@ class Synchroniser:
         self.frequency = FrequencyMeter(clock, meter, sequences, angles)
         self.shared = SharedFrequency(clock, self.frequency, links)
         self.currents = CurrentDetector(clock, history, links, sequences, angles)
-        quiet = ~meter.disturbed & (status.tripping == 0)
+        self._quiet = quiet = ~meter.disturbed & (status.tripping == 0)
         self.wiring = WiringDiagnosis(clock, self.currents, links, quiet)
         self.lock = PhaseLock(clock, self.frequency, links)
-        evidence = Evidence(
+        conditions = Conditions(
             self.currents,
             self.wiring,
             quiet,
@@ -46,11 +50,14 @@ class Synchroniser:
             miswired=self.wiring.miswired
             | any_of(link.supervisor.up & link.peer.unfit for link in links),
         )
-        self._choices = [
-            SourceChoice(link, end, evidence)
-            for link, end in zip(links, self.currents.remotes, strict=True)
+        ends = list(zip(links, self.currents.remotes, strict=True))
+        self._loads = [LoadEvidence(link, end, conditions) for link, end in ends]
+        self._shunts = [
+            ShuntEvidence(clock, link, self.currents, end, load)
+            for (link, end), load in zip(ends, self._loads, strict=True)
         ]
-        self._agreements = [Agreement(clock, link) for link in links]
+        self._choices = [SourceChoice(link, end) for link, end in ends]
+        self._sharings = [Sharing(link) for link in links]
 
     @property
     def uncompensated_pu(self) -> Expr:
@@ -59,6 +66,13 @@ class Synchroniser:
             link.unless_unused(link.peer.compensated) for link in self._links
         )
         return where(compensated, 0, settings.charging_pu)
+
+    @property
+    def alarms(self) -> Expr:
+        """Clocks that steering leaves apart, or a load that disputes them, for long."""
+        apart = any_of(link.life.apart.expired for link in self._links)
+        disputed = any_of(load.contradiction.expired for load in self._loads)
+        return where(apart | disputed, Alarm.ASYMMETRY, 0)
 
     def start(self) -> None:
         self.frequency.period = self._clock.shared
@@ -71,13 +85,16 @@ class Synchroniser:
         jobs: dict[int, Callable[[], None]] = {
             0: self.frequency.measure,
             1: self._follow_frequency,
-            5: lambda: currents.gather(self.uncompensated_pu),
+            2: self._note_loads,
+            3: self._sweep,
+            4: self._sweep,
+            5: self._gather,
             7: lambda: currents.compare_pair(0),
             8: self._read_stamps,
             10: self.wiring.diagnose,
             11: self._filter,
             12: self._review,
-            13: self.lock.join,
+            13: self._join,
             14: self.shared.agree,
             15: self.lock.steer,
         }
@@ -87,11 +104,32 @@ class Synchroniser:
 
     @routine
     def _follow_frequency(self) -> None:
-        self.frequency.track()
+        self.frequency.track(
+            any_of(link.supervisor.up & (link.peer.rank != Rank.FRESH) for link in self._links)
+        )
         self.frequency.report()
         self.shared.propose()
         self._meter.follow_frequency()
         status.measured_hz = self._clock.hz
+        self.currents.share_voltages(self.frequency.power)
+
+    def _note_loads(self) -> None:
+        for shunt in self._shunts:
+            shunt.note_load()
+
+    @routine
+    def _sweep(self) -> None:
+        for shunt in self._shunts:
+            shunt.sweep()
+
+    def _gather(self) -> None:
+        self.currents.gather(self.uncompensated_pu)
+        with If(self.currents.fresh & self._quiet & status.locked):
+            self.currents.report_shunt()
+
+    def _join(self) -> None:
+        self.lock.join()
+        self._sweep()
 
     @routine
     def _read_stamps(self) -> None:
@@ -100,17 +138,18 @@ class Synchroniser:
             cycle = self._clock.shared.converted(0)
             middle = link.stamps.sent_at - cycle / 2
             link.loop.move_to(where(link.stamps.count != 0, middle, link.loop.epoch + cycle))
-            link.stamps.conclude(link.source)
+            link.stamps.conclude()
 
     @routine
     def _filter(self) -> None:
-        for choice in self._choices:
-            choice.choose()
+        for choice, load in zip(self._choices, self._loads, strict=True):
+            choice.choose(load.steady.running & self.currents.fresh)
         status.source = maximum(*(link.source for link in self._links))
 
     @routine
     def _review(self) -> None:
-        for link, agreement in zip(self._links, self._agreements, strict=True):
-            link.alignment.follow(link.is_new)
-            agreement.review()
+        for link, load, sharing in zip(self._links, self._loads, self._sharings, strict=True):
+            link.asymmetry.follow_channel(link.is_new)
+            load.weigh()
+            sharing.review()
         self.lock.review()

@@ -132,7 +132,7 @@ class WiringDiagnosis(State):
         currents, size = self._currents, let(magnitude(gap))
         unexplained = let(size > currents.allowance)
         if len(currents.remotes) == 2:
-            slewed = total(self._radians(end.slew) * end.size for end in currents.remotes)
+            slewed = total(self._clock.radians(end.slew) * end.size for end in currents.remotes)
             with If((settings.terminals == 3) & (size < currents.allowance + slewed)):
                 unexplained.set(0)
             one, other = currents.remotes
@@ -142,9 +142,6 @@ class WiringDiagnosis(State):
                 with If(off_circle < (currents.allowance + currents.local.size / 2) * one.size):
                     unexplained.set(0)
         return unexplained != 0
-
-    def _radians(self, ticks: Expr) -> Expr:
-        return (ticks * self._clock.per_tick).converted(REAL) * math.tau
 
     def _name(self, angle: Expr, slack: Expr, size: Expr) -> Expr:
         """The alarm for a load that is turned by `angle`, give or take `slack` and the slew."""

@@ -1,7 +1,7 @@
 """Seeded histories of a healthy line, which mix everything that could fool the clocks.
 
 A case depends on its number alone. None may trip, understate its alignment bound, or be without
-protection in silence.
+protection in silence. Two seconds after its last trouble, every end must be locked and armed.
 """
 
 import cmath
@@ -17,11 +17,11 @@ from ..case import Case
 from .conditions import BIT_RATES, FAULT_TYPES, Keys, event, fault, nominal_for, scenario
 from .shunt import drawn_off
 
-_DURATION_S = 3.0
+_TROUBLED_S, _SOUND_S = 3.0, 2.0
 _ON_THE_RTL = 4
 #: The default `max_asymmetry_ms`. No route goes beyond it, and drifts stay within its margin.
 _MOST_MS = 10.0
-LIMITS = [checks.trips(0), checks.beyond_bound(0), checks.silent_spells(0), checks.never_armed(0)]
+LIMITS = [checks.trips(0), checks.beyond_bound(0), checks.silent_spells(0), checks.not_back(0)]
 
 
 def cases(count: int, wanted: Callable[[str], bool]) -> Iterator[Case]:
@@ -36,9 +36,9 @@ def cases(count: int, wanted: Callable[[str], bool]) -> Iterator[Case]:
 def history(number: int) -> Scenario:
     dice = Dice("history", number)
     ends = 3 if number % 4 == 3 else 2
-    hz = dice.one_of([50, 60]) + round(dice.within(0.5), 3)
+    hz = dice.one_of([50, 60]) + round(dice.within(dice.one_of([0.5, 3])), 3)
     line: Keys = {
-        "frequency_hz": hz,
+        "frequency_hz": _frequencies(dice, hz),
         "load_pu": _load_pu(dice),
         "voltage_pu": dice.one_of([0, 1]),
         "settings": nominal_for(hz),
@@ -74,10 +74,17 @@ def history(number: int) -> Scenario:
         }
         for pair in pairs
     ]
-    at_s = 1.0
-    while (at_s := at_s + dice.between(0.05, 0.6)) < _DURATION_S - 0.3:
+    at_s = 0.7  # half of the troubles come on the heels of the last
+    while (at_s := at_s + dice.between(0.01, dice.one_of([0.25, 0.7]))) < _TROUBLED_S - 0.4:
         events.append(_event(dice, at_s, ends, dice.one_of(pairs)))
-    return scenario(_DURATION_S, *events, terminals=terminals, links=links, seed=number, **line)
+    keys: Keys = {"terminals": terminals, "links": links, "seed": number}
+    return scenario(_TROUBLED_S + _SOUND_S, *events, **keys, **line)
+
+
+def _frequencies(dice: Dice, hz: float) -> list[list[float]]:
+    """Steady, or with one ramp or step of up to 1 Hz."""
+    from_s, lasts_s = dice.between(0.7, 2), dice.one_of([0, 1])
+    return [[from_s, hz], [from_s + lasts_s, hz + dice.one_of([0, dice.within(1)])]]
 
 
 def _load_pu(dice: Dice) -> float:
@@ -86,15 +93,15 @@ def _load_pu(dice: Dice) -> float:
 
 def _delays_ms(dice: Dice, chance: float) -> list[float]:
     asymmetry_ms = dice.between(0, dice.one_of([1, 0.98 * _MOST_MS])) * dice.chance(chance)
-    shorter_ms = dice.between(1, 8)
+    shorter_ms = dice.between(0.1, 1) if dice.chance(0.2) else dice.between(1, 8)
     return dice.shuffled([shorter_ms, round(shorter_ms + asymmetry_ms, 4)])
 
 
 def _event(dice: Dice, at_s: float, ends: int, pair: tuple[int, int]) -> Keys:
     lasts_s = dice.between(0.03, 0.4)
-    match dice.one_of(["load"] * 4 + ["fault"] * 3 + ["route"] * 2 + ["drift", "outage", "reset"]):
+    match dice.one_of(["load"] * 4 + ["fault"] * 3 + ["route", "outage", "reset"] * 2 + ["drift"]):
         case "load":
-            ramp_s = dice.one_of([0, dice.between(0, 1.5)])
+            ramp_s = dice.one_of([0, dice.between(0, _TROUBLED_S - at_s)])
             return event("load", at_s, load_pu=_load_pu(dice), ramp_s=ramp_s)
         case "fault":
             phases, ground = dice.one_of(FAULT_TYPES)
@@ -109,7 +116,8 @@ def _event(dice: Dice, at_s: float, ends: int, pair: tuple[int, int]) -> Keys:
             gap_ms = dice.between(0, 50)
             return event("route", at_s, ends=pair, delay_ms=_delays_ms(dice, 0.7), gap_ms=gap_ms)
         case "drift":
-            return event("drift", at_s, ends=pair, us_per_s=[dice.within(50), 0])
+            keys = {"us_per_s": [dice.within(50), 0], "duration_s": _TROUBLED_S - at_s}
+            return event("drift", at_s, ends=pair, **keys)
         case "outage":
             return event("outage", at_s, ends=pair, duration_s=lasts_s)
     return event("reset", at_s, terminal=dice.one_of(pair), duration_s=lasts_s - 0.03)
