@@ -1,6 +1,8 @@
 """Errors that are the user's to mend. The command line prints them without a traceback."""
 
+import difflib
 import re
+from collections.abc import Iterable
 
 #: Half of a key or more, unless it is part of a path or the fraction of a number. Or the
 #: same in groups.
@@ -39,3 +41,13 @@ class Unavailable(TielineError):
     """A device or a tool is missing or silent."""
 
     exit_status = 3
+
+
+def nearest(unknown: str, known: Iterable[str]) -> str:
+    """A hint at the name that was meant, to follow a refusal. It is empty if none is near."""
+    names, unknown = list(known), unknown.lower()
+    starting = [name for name in names if name.startswith(f"{unknown}_")]  # a unit left out
+    close = difflib.get_close_matches(
+        unknown, starting or names, n=1, cutoff=0 if starting else 0.6
+    )
+    return f" (is it {close[0]}?)" if close else ""

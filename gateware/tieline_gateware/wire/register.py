@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from ipaddress import IPv4Address
 from typing import Any, TypeVar
 
-from ..errors import BadInput
+from ..errors import BadInput, nearest
 from .protocol import DATA_WORDS
 
 _Word = TypeVar("_Word")
@@ -236,7 +236,7 @@ class Block:
     def encode(self, values: Mapping[str, Any]) -> list[int]:
         """All the words, with defaults for the registers that `values` leaves out."""
         if unknown := [name for name in values if name not in self._registers]:
-            raise BadInput(f"unknown key {unknown[0]!r}; known are {', '.join(self._registers)}")
+            raise BadInput(f"unknown key {unknown[0]!r}{nearest(unknown[0], self._registers)}")
         words = [0] * self.words
         for name, register in self._registers.items():
             words[self._indices[name]] = register.encode(values.get(name, register.default))

@@ -9,13 +9,13 @@ import tomli_w
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from tieline_gateware.errors import BadInput
+from tieline_gateware.errors import BadInput, nearest
 from tieline_gateware.wire.link_settings import LINK_KEY
 from tieline_gateware.wire.registers import SETTINGS
 
 from ..textfiles import read_toml
 from .model import Scenario
-from .values import Table, nearest
+from .values import Table
 
 _BUILT_IN = Path(__file__).parent / "built_in"
 _MOST_COMPLAINTS = 5

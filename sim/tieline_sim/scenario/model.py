@@ -24,7 +24,6 @@ from .values import (
     Ratio,
     Seconds,
     Table,
-    nearest,
     within,
 )
 
@@ -38,9 +37,6 @@ _E = TypeVar("_E")
 
 
 def _check_settings(settings: dict[str, Any]) -> dict[str, Any]:
-    known = [register.name for register in (*SETTINGS, *SETTINGS.secrets)]
-    if unknown := [name for name in settings if name not in known]:
-        raise ValueError(f"unknown key {unknown[0]!r}{nearest(unknown[0], known)}")
     SETTINGS.encode(settings)
     return {k: v.lower() if isinstance(v, str) else v for k, v in settings.items()}
 

@@ -1,6 +1,5 @@
 """The kinds of value that a scenario holds, with their ranges."""
 
-import difflib
 from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar
 
@@ -31,16 +30,6 @@ class Table(BaseModel):
 def within(low: float, high: float) -> Any:
     """A number in this range. Text and booleans do not pass for one."""
     return Field(ge=low, le=high, strict=True)
-
-
-def nearest(unknown: str, known: Iterable[str]) -> str:
-    """A hint at the name that was meant, to follow a refusal. It is empty if none is near."""
-    names, unknown = list(known), unknown.lower()
-    starting = [name for name in names if name.startswith(f"{unknown}_")]  # a unit left out
-    close = difflib.get_close_matches(
-        unknown, starting or names, n=1, cutoff=0 if starting else 0.6
-    )
-    return f" (is it {close[0]}?)" if close else ""
 
 
 def _check_phases(phases: str) -> str:
