@@ -111,6 +111,11 @@ def beyond_bound(result: Result) -> float:
     return max(0, _worst(excess_us[rows.error_bound_us > 0]))
 
 
+@check("alignment bound", "µs")
+def last_bound(result: Result) -> float:
+    return float(result.rows.alignment_bound_us[-1].max())
+
+
 @check("losses of lock")
 def lock_losses(result: Result) -> float:
     numbers = result.scenario.numbers

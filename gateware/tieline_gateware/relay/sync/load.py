@@ -57,7 +57,8 @@ class LoadEvidence(State):
     error = Word()  # of the stamps, if the line had no shunt current
     mean = Word()  # of that, while it is steady
     rough = Flag()  # the clocks have been moved by one cycle's word
-    steady = PickupTimer(cycles=24)
+    calm = Flag()  # it is much as it was a cycle ago, and nothing is disturbed
+    steady = PickupTimer(cycles=24)  # for which that has held, with no doubt of the wiring
     disturbed = Flag()  # since the currents last agreed
     support = Word()  # cycles in which they have agreed, less those in which they have not
     contradiction = PickupTimer(cycles=300)  # until it is named
@@ -78,13 +79,13 @@ class LoadEvidence(State):
         leave_if(link.joined & conditions.all_joined & ~currents.fresh)
 
         error = let(link.asymmetry.correction + end.deviation)
-        same = abs(error - self.error) < end.resolution * STEADY_SHARE + STEADY
+        same = let(abs(error - self.error) < end.resolution * STEADY_SHARE + STEADY) != 0
         self.error = error
         self.mean = where(same, self.mean + (error - self.mean) / 8, error)
         # The slew that follows a step counts as a disturbance, and need not hold up the next.
         quiet = conditions.quiet | (link.stepped.running & (end.slew < SMALL_LEAD))
-        sound = link.joined & end.comparable & ~conditions.miswired & (wiring.finding == 0)
-        self.steady.update(sound & same & quiet & (status.tripping == 0), cycles=1)
+        self.calm = link.joined & end.comparable & same & quiet & (status.tripping == 0)
+        self.steady.update(self.calm & ~conditions.miswired & (wiring.finding == 0), cycles=1)
         with If(~self.steady.running):
             self.disturbed = True
             self.contradiction.reset()
@@ -94,32 +95,30 @@ class LoadEvidence(State):
     def _judge(self, within: Expr) -> None:
         link, asymmetry, size = self._link, self._link.asymmetry, let(abs(self._end.deviation))
         is_better = let(within < asymmetry.finest * BETTER) != 0
-        with If(size <= within):
-            self._agree()
-            # Once the stamps are known to be wrong, the middle of the best evidence is the guess.
-            refuted = (asymmetry.correction != 0) | (size < abs(link.standing) * MISCLOSURE_SHARES)
-            is_guide = let(refuted & (within * BETTER < asymmetry.finest)) != 0
-            with If(is_guide & (size > link.agreement)):
-                self._move(within)
-                asymmetry.best = clamp(self.error, asymmetry.low, asymmetry.high)
-            with Elif(is_guide & self.rough & self.steady.expired):
-                asymmetry.best = clamp(self.mean, asymmetry.low, asymmetry.high)
-                self.rough = False
-            with Elif(is_better & self._end.firm & self.steady.has_run(cycles=TO_AGREE)):
-                asymmetry.cut(self.error - within, self.error + within, asymmetry.correction)
-        with Elif(is_better & asymmetry.allows(self.error, within)):
-            self._move(within)
-        with Else():
+        # Once the stamps are known to be wrong, the guess is the middle of the best evidence.
+        refuted = (asymmetry.correction != 0) | (size < abs(link.standing) * MISCLOSURE_SHARES)
+        is_guide = let(refuted & (within * BETTER < asymmetry.finest)) != 0
+        with If((size > within) & ~(is_better & asymmetry.allows(self.error, within))):
             self.contradiction.advance(cycles=1)
             leave_if(~self._prevails(within))
             self._move(within, replacing=True)
+        with Elif(size > within):
+            self._move(within)
+        with Elif(is_guide & (size > link.agreement)):
+            self._move(within)
+            asymmetry.best = clamp(self.error, asymmetry.low, asymmetry.high)
+        with Elif(self._end.firm & self.steady.has_run(cycles=TO_AGREE)):
+            self._agree()
+            with If(is_better):
+                asymmetry.cut(self.error - within, self.error + within, asymmetry.correction)
+            with If(is_guide & self.rough & self.steady.expired):
+                asymmetry.best, self.rough = clamp(self.mean, asymmetry.low, asymmetry.high), False
 
     def _agree(self) -> None:
-        with If(self._end.firm & self.steady.has_run(cycles=TO_AGREE)):
-            self._conditions.wiring.proven = self._link.asymmetry.proven = True
-            self.support = clamp(self.support + 1, LEAST_SUPPORT, MOST_SUPPORT)
-            self.disturbed = False
-            self.contradiction.reset()
+        self._conditions.wiring.proven = self._link.asymmetry.proven = True
+        self.support = clamp(self.support + 1, LEAST_SUPPORT, MOST_SUPPORT)
+        self.disturbed = False
+        self.contradiction.reset()
 
     def _move(self, within: Expr, replacing: bool = False) -> None:
         """Leaves the routine until the currents have been steady for long enough."""

@@ -21,6 +21,7 @@ from ...datapath import (
     If,
     Phasor,
     PhasorField,
+    PickupTimer,
     State,
     Variable,
     Word,
@@ -39,15 +40,15 @@ from ..measure.magnitude import fine_magnitude
 from ..peers.link import Link
 from ..state.clock import SampleClock
 from ..state.view import settings
-from .currents import CurrentDetector, End
+from .currents import SMALL_LEAD, CurrentDetector, End
 from .load import LoadEvidence
 
 #: A load is kept from each of so many bands, this far apart. The last has all above it.
 BANDS, BAND_PU = 6, 0.2
 #: Two loads would fit a reactor that is switched as the load changes. A third checks them.
 LEAST_BANDS = 3
-#: Cycles that a load must be steady: long enough for the far end's voltage to come.
-SETTLED_CYCLES = 20
+#: A load that changes by more than this in a cycle has stepped.
+LOAD_STEP_PU = 0.02
 #: The shunt may differ between loads by these shares: S with the voltage, and Y with the frequency.
 CURRENT_SHARE, ADMITTANCE_SHARE = 0.05, 0.015
 #: Load lowers the voltage along a line with its square: at 1 pu by next to nothing on a short line,
@@ -94,6 +95,7 @@ class _Extremes(State):
 class ShuntEvidence(State):
     """Keeps the errors that one steady shunt explains, at all of the loads that it has seen."""
 
+    settled = PickupTimer(cycles=20)  # since a step of load, until the far end's voltage has come
     with_voltages = Flag()
     bands_filled = Word()
     widened = Word()  # the interval's, when the first was
@@ -123,7 +125,11 @@ class ShuntEvidence(State):
     def note_load(self) -> None:
         """Once a cycle. Keep the first load of each band, and see that the others agree with it."""
         link, now = self._link, self._now
-        leave_if(~self._end.paired | ~self._evidence.steady.has_run(cycles=SETTLED_CYCLES))
+        size = let((self._currents.local.size + self._end.size) / 2)
+        self.settled.update(abs(size - now.size) < LOAD_STEP_PU, cycles=1)
+        now.size = size
+        leave_if(~self.settled.expired | ~self._evidence.calm)
+        leave_if(~self._end.paired | (self._end.slew > SMALL_LEAD))
         leave_if(~link.speaks_version_2)  # an earlier release would dispute what is learned
         has_voltages = let(self._currents.has_voltages(self._end))
         with If((has_voltages != self.with_voltages) | (self._moved > MOVED)):
@@ -145,7 +151,7 @@ class ShuntEvidence(State):
     def sweep(self) -> None:
         """Try one error. A sweep keeps the hull of those that are possible."""
         asymmetry = self._link.asymmetry
-        leave_if(self.bands_filled < LEAST_BANDS)
+        leave_if((self.bands_filled < LEAST_BANDS) | ~self._evidence.steady.running)
         with If(self.trials_left == 0):
             self.trial, self.step = asymmetry.low, (asymmetry.high - asymmetry.low) / TRIALS + 1
             self.lowest, self.highest = asymmetry.high + self.step, asymmetry.low - self.step
@@ -187,7 +193,7 @@ class ShuntEvidence(State):
 
     def _describe(self, load: _Load) -> None:
         local, far = self._currents.local, self._end
-        load.size, load.error = (local.size + far.size) / 2, self._evidence.error
+        load.error = self._evidence.error
         timing = self._clock.radians(self._link.loop.bound)
         load.tolerance = (timing + CT_SHARE) * load.size + far.third_size
         along = let(local.size - far.size)

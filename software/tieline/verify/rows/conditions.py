@@ -36,6 +36,7 @@ def scenario(
     links: Sequence[Keys] = (),
     settings: Keys | None = None,
     seed: int = 0,
+    circuit: Keys | None = None,
     **line: Any,
 ) -> Scenario:
     """`terminals` have what differs from the usual. Other keywords are those of `[line]`."""
@@ -44,6 +45,7 @@ def scenario(
             "duration_s": duration_s,
             "seed": seed,
             "line": line,
+            "circuit": circuit,
             "settings": settings or {},
             "terminal": [usual | own for usual, own in zip(_CRYSTALS, terminals, strict=False)],
             "link": links,
