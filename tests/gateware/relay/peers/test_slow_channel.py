@@ -1,6 +1,7 @@
 import pytest
 
-from tieline_gateware.wire.frames import NO_ECHO, OFFER, SYNC_FRAME, SYNC_FRAME_2, Topic
+from tieline_gateware.formats import MILLISECOND
+from tieline_gateware.wire.frames import CORRECTION, NO_ECHO, OFFER, SYNC_FRAME, SYNC_FRAME_2, Topic
 from tieline_sim.scenario import parse_scenario
 from tieline_sim.simulation import simulate
 
@@ -33,6 +34,7 @@ def test_every_topic_has_its_turn_and_a_word_goes_in_two_halves():
     result = run(delay_ms=[9, 3])
     halves = [frame for frame in sent(result, SYNC_FRAME_2, 1.4) if not frame.note_is_digest]
     assert {frame.topic for frame in halves} == set(Topic)
-    low, high = [frame for frame in halves if frame.topic == Topic.ASYMMETRY][-3:][:2]
+    low, high = [frame for frame in halves if frame.topic == Topic.CORRECTION][-3:][:2]
     low, high = sorted((low, high), key=lambda frame: frame.high_half)
-    assert (high.half << 16 | low.half) / 300_000 == pytest.approx(6, abs=0.005)
+    correction = CORRECTION.from_bits(high.half << 16 | low.half)
+    assert correction.ticks / MILLISECOND == pytest.approx(-3, abs=0.002)
