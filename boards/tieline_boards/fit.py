@@ -66,13 +66,8 @@ def check_fit(board: Board, report: Mapping[str, Any]) -> Fit:
 def _delay_through_multipliers_ns(paths: list[dict[str, Any]]) -> float:
     """Joins the pieces that nextpnr times apart, taking the worst of each.
 
-    A wide product leads into one multiplier, on into the adder of a second, and out.
+    A product leads into a multiplier, through its own adder or that of a second, and out.
     """
-    delay_ns = 0.0
-    for path in paths:
-        leaves, enters = _NO_CLOCK in path["from"], _NO_CLOCK in path["to"]
-        if leaves or enters:
-            delay_ns += sum(step["delay"] for step in path["path"])
-        if enters:
-            delay_ns += _ADDER_NS if leaves else _MULTIPLIER_NS
-    return delay_ns
+    pieces = [path for path in paths if _NO_CLOCK in path["from"] or _NO_CLOCK in path["to"]]
+    delay_ns: float = sum(step["delay"] for path in pieces for step in path["path"])
+    return delay_ns + _MULTIPLIER_NS + _ADDER_NS if pieces else 0

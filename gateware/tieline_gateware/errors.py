@@ -37,6 +37,10 @@ class BadInput(TielineError, ValueError):
         return _KEY.sub(_hidden, super().__str__())
 
 
+class NoRoom(BadInput):
+    """The program needs more of something than its datapath has."""
+
+
 class Unavailable(TielineError):
     """A device or a tool is missing or silent."""
 

@@ -1,6 +1,7 @@
 """One end of the line: all of the logic, joined."""
 
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from amaranth.hdl import Module, Mux, ResetInserter, Signal
 from amaranth.lib import wiring
@@ -14,6 +15,7 @@ from .datapath.variables import named_variables
 from .dsp.cordic import Atan2
 from .dsp.deviation import DeviationMultiplier
 from .dsp.dft import DFT
+from .errors import NoRoom
 from .formats import CONVERSIONS_PER_SAMPLE, MAX_CLOCK_HZ, SAMPLES_PER_CYCLE
 from .link.authenticator import Authenticator
 from .link.carriers import Carriers
@@ -42,8 +44,21 @@ from .sampling.nco import SampleNCO
 from .sampling.timebase import TimeBase
 from .wire.registers import STATUS, UNHEALTHY, Alarm, Register, Route
 
-#: With more constants and temporaries than this, a word of the program would outgrow `STEPS_PORT`.
-TABLE_ENTRIES = 512
+
+class Room(NamedTuple):
+    """How much a program can have, with words that are no wider than its memory."""
+
+    word_bits: int
+    steps: int
+    entries: int  # constants and temporaries
+    variables_end: int
+
+
+#: Up to this clock, there is time to add to a product in the clock that finishes it.
+CHAINED_HZ = 12_000_000
+
+IN_BLOCK_RAM = Room(36, 2**15, 2**11, PROPOSAL_RINGS[0])
+AT_STEPS_PORT = Room(32, 2**STEP_ADDRESS_BITS, 2**9, min(2**11, PROPOSAL_RINGS[0]))
 
 
 def _reading(register: Register) -> Reading:
@@ -55,14 +70,15 @@ def _reading(register: Register) -> Reading:
 
 
 class GenericRAM(wiring.Component):
-    """The datapath's RAM, in whatever the tools infer."""
+    """The datapath's RAM, in whatever the tools infer. It keeps the low `bits` of each word."""
 
-    def __init__(self) -> None:
+    def __init__(self, bits: int = 32) -> None:
+        self._bits = bits
         super().__init__(RAM_PORT.flip())
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.memory = memory = Memory(shape=32, depth=2**RAM_ADDRESS_BITS, init=[])
+        m.submodules.memory = memory = Memory(shape=self._bits, depth=2**RAM_ADDRESS_BITS, init=[])
         write, read = memory.write_port(), memory.read_port()
         m.d.comb += [
             write.addr.eq(self.address),
@@ -108,23 +124,38 @@ class Terminal(wiring.Component):
                 relay.sample()
         self._states = program.states
         self._budget = int(config.clock_hz / MAX_CLOCK_HZ / SAMPLES_PER_CYCLE)
-        self.datapath = Datapath(program, self._budget, external_steps, GUARDED_WORDS)
-        for name, (used, available) in self.usage.items():
+        self.datapath = Datapath(
+            program,
+            self._budget,
+            external_steps,
+            GUARDED_WORDS,
+            chained=config.clock_hz <= CHAINED_HZ,
+        )
+        self._room = room = AT_STEPS_PORT if external_steps else IN_BLOCK_RAM
+        width = {"bits a word": (self.datapath.schedule.layout.size, room.word_bits)}
+        for name, (used, available) in (self.usage | width).items():
             if used > available:
-                raise ValueError(f"the program needs {used} {name}, and has room for {available}")
+                raise NoRoom(f"the program needs {used} {name}, and has room for {available}")
         pins = dict(terminal_pins(config).members)
         super().__init__(pins | {"steps": Out(STEPS_PORT)} if external_steps else pins)
 
-    @property
+    @cached_property
     def usage(self) -> dict[str, tuple[int, int]]:
-        """How much the program takes of each thing that limits it, and how much there is."""
-        schedule = self.datapath.schedule
+        """How much the program takes of each thing that limits it, and how much there is.
+
+        `clocks` are those of the longest sample, and `cycle_clocks` those of all in a cycle.
+        """
+        schedule, room = self.datapath.schedule, self._room
         temporaries = len(schedule.table) - len(schedule.constants)
         return {
             "clocks": (schedule.pass_clocks, self._budget),
-            "steps": (len(schedule.words), 2**STEP_ADDRESS_BITS),
-            "variables": (schedule.variables - VARIABLES, PROPOSAL_RINGS[0] - VARIABLES),
-            "constants": (len(schedule.constants), TABLE_ENTRIES - temporaries),
+            "cycle_clocks": (
+                schedule.clocks_of(SAMPLES_PER_CYCLE),
+                SAMPLES_PER_CYCLE * self._budget,
+            ),
+            "steps": (len(schedule.words), room.steps),
+            "variables": (schedule.variables - VARIABLES, room.variables_end - VARIABLES),
+            "constants": (len(schedule.constants), room.entries - temporaries),
         }
 
     @property

@@ -23,6 +23,7 @@ from .program import (
     Constant,
     Label,
     Op,
+    Passes,
     Port,
     Routine,
     Step,
@@ -30,6 +31,9 @@ from .program import (
 )
 
 TWO_CLOCKS = (Op.INDEX, *MULTIPLIES.values())
+
+#: What can work on a product in the clock that finishes it, in a chained datapath.
+CHAINED = (Op.ADD, Op.SUBTRACT, Op.SUBTRACT_FROM, Op.AND, Op.OR)
 
 #: A word with two operands has no room for a target, and can keep its result in this entry alone.
 SCRATCH = 1
@@ -96,9 +100,24 @@ class Bundle:
             return Flow.NEXT
         return Flow.CALL if self.jump is Op.BEGIN else Flow[self.jump.name]
 
+    def clocks(self, following: object, chained: bool) -> int:
+        """Those that it takes if it neither skips nor waits."""
+        if self.op not in TWO_CLOCKS:
+            return 1
+        is_plain = self.flow.is_test or not (self.jump or self.target)
+        hands_on = chained and self.op is not Op.INDEX and is_plain
+        return 1 if hands_on and isinstance(following, Bundle) and following._takes_product else 2
+
+    @property
+    def _takes_product(self) -> bool:
+        has_operand = self.access in (Access.NONE, Access.READ) and self.named != Accumulator()
+        return self.op in CHAINED and has_operand and not self.flow.is_test
+
     def then(self, step: Step) -> Bundle | None:
         """This word with one more step at its end, if that can be done in the same clock."""
         in_ram = type(step.operand) is Cell
+        if step.op is Op.TURN:
+            return None
         if step.op is Op.RETURN:
             return None if self.jump else replace(self, jump=step.op)
         if self.jump and not (self.flow.is_test and step.op < Op.INDEX):
@@ -130,7 +149,7 @@ class Bundle:
         return None
 
 
-def bundled(code: Code, near: int, in_scratch: Container[object]) -> list[Bundle | Label]:
+def bundled(code: Code, near: int, in_scratch: Container[object]) -> list[Bundle | Label | Passes]:
     """The code in as few words as will hold it. `number` can hold a skip of under `near` words."""
     places = {item: place for place, item in enumerate(code) if isinstance(item, Label)}
 
@@ -144,10 +163,11 @@ def bundled(code: Code, near: int, in_scratch: Container[object]) -> list[Bundle
         return word.named is None and not isinstance(word.target, Routine)
 
     # From the end: for each place, the fewest words from there on, the first, and where that ends.
-    best: dict[int, tuple[int, Bundle | Label, int]] = {len(code): (0, Bundle(), 0)}
+    best: dict[int, tuple[int, Bundle | Label | Passes, int]] = {len(code): (0, Bundle(), 0)}
     for start, first in reversed(list(enumerate(code))):
-        if isinstance(first, Label):
-            best[start] = best[start + 1][0], first, start + 1
+        if isinstance(first, Label) or first.op is Op.TURN:
+            mark = first if isinstance(first, Label) else first.operand
+            best[start] = best[start + 1][0], mark, start + 1
             continue
         word: Bundle | None = Bundle()
         for end in range(start + 1, len(code) + 1):

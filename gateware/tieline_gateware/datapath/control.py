@@ -8,16 +8,33 @@ from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 from .expressions import Condition, Expr, Number, Variable, as_condition, described, let
-from .program import RETURN, Label, Op, Routine, current
+from .program import RETURN, Label, Op, Passes, Routine, current
 from .state import Array, S
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Turn(Condition):
+    """Holds in one pass of `every`, a power of two, by a `counter` of the passes.
+
+    What an `If` on it guards is counted in those passes alone by `Schedule.clocks_of`.
+    """
+
+    def __init__(self, counter: Expr, every: int, at: int = 0) -> None:
+        if every & every - 1 or not 0 <= at < every:
+            raise ValueError(f"a Turn is one of a power of two, from 0, not {at} of {every}")
+        self.passes, self._condition = Passes(every, at), counter & every - 1 == at
+
+    def skip(self, to: Label, when: bool) -> None:
+        self._condition.skip(to, when)
 
 
 @contextmanager
 def _branch(condition: Condition, end: Label) -> Iterator[None]:
     otherwise = Label(end)
     as_condition(condition).skip(otherwise, when=False)
+    if isinstance(condition, Turn):
+        current().emit(Op.TURN, condition.passes)
     yield
     current().code.extend([otherwise, end])
 

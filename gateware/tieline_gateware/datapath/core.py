@@ -2,19 +2,19 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
+from amaranth.hdl import Cat, Elaboratable, Module, Mux, Signal, Value, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from ..block_ram import BlockRAM
-from ..dsp.fixed import saturated
-from ..errors import BadInput
+from ..errors import NoRoom
 from ..pins import RAM_PORT, STEPS_PORT
 from ..sleep import asleep_unless
-from .bundles import SCRATCH, TWO_CLOCKS, Access, Flow
+from .bundles import CHAINED, SCRATCH, TWO_CLOCKS, Access, Flow
 from .guard import Guard, with_parity
-from .program import MULTIPLIES, Op, Port, Program
+from .multiplier import product_or
+from .program import Op, Port, Program
 from .schedule import ALIGNMENT, Schedule
 
 
@@ -32,6 +32,9 @@ class Datapath(wiring.Component):
     and is carried out in three overlapping clocks. A product, a change of index and a test that
     skips cost one clock more. Needs four 16-bit multipliers.
 
+    If `chained`, the second clock of a product is also that of a sum that follows it. That gives
+    the same results in fewer clocks, but needs a slower clock.
+
     With `external_steps` it holds no ROM of the words, and fetches them through `steps`. With
     `guarded_words` of RAM, those and its other memories have parity. A bad variable or temporary
     then raises `upset`, and a bad word or constant `broken`, before any port has seen its effect.
@@ -40,14 +43,20 @@ class Datapath(wiring.Component):
     """
 
     def __init__(
-        self, program: Program, budget: int, external_steps: bool = False, guarded_words: int = 0
+        self,
+        program: Program,
+        budget: int,
+        external_steps: bool = False,
+        guarded_words: int = 0,
+        chained: bool = False,
     ) -> None:
-        self.schedule = Schedule(program)
+        self.schedule = Schedule(program, chained)
         if self.schedule.pass_clocks > budget:
-            raise BadInput(
+            raise NoRoom(
                 f"a pass can take {self.schedule.pass_clocks} clocks, over its budget of {budget}"
             )
         self._audit, self._guarded_words = program.audit, guarded_words
+        self._chained = chained
         ports = {port.name: _member(port) for port in program.ports if port is not program.audit}
         members = {"ram": Out(RAM_PORT), "ports": Out(wiring.Signature(ports))}
         members |= {"upset": Out(1), "broken": Out(1)}
@@ -85,20 +94,21 @@ class Datapath(wiring.Component):
         m.d.comb += [
             left.eq(Mux((access == Access.READ_BOTH) & ~held, table.read_data, accumulator)),
             operand.eq(Mux(access >= Access.READ, self.ram.read_data, entry)),
-            result.eq(left),
             stalled.eq(waiting),
         ]
+        finished = product_or(m, left, op, ~late & ~skipped, left, operand, early=self._chained)
+        m.d.comb += result.eq(finished)
+        handing_on = self._chained and self._hands_on(op, flow, keep, coming)
         m.d.sync += late.eq(0)
         with m.If(~skipped):
             m.d.sync += accumulator.eq(result)
-            with m.If(op.matches(*TWO_CLOCKS)):
+            with m.If(op.matches(*TWO_CLOCKS) & ~Value.cast(handing_on)):
                 m.d.comb += stalled.eq(~late)
                 m.d.sync += late.eq(~late)
         with m.If((op == Op.INDEX) & ~late):
             m.d.sync += index.eq(operand)
 
-        self._add(m, op, left, operand, result)
-        self._multiply(m, op, late, left, operand, result)
+        self._add(m, op, finished if self._chained else left, operand, result)
         self._transfer(m, op, number, accumulator, result, waiting)
         self._test(m, flow, accumulator, skipped)
         dropped = self._sequence(m, coming.flow, target, skipped, stalled, fetch)
@@ -175,6 +185,15 @@ class Datapath(wiring.Component):
         return steps.read_port()
 
     @staticmethod
+    def _hands_on(op: Value, flow: Value, keep: Value, coming: Any) -> Value:
+        """Whether the coming word can finish this one's product, as `Bundle.clocks` has it."""
+        tests = [test for test in Flow if test.is_test]
+        has_entry = (coming.access == Access.NONE) & (coming.number != 0)
+        takes = coming.op.matches(*CHAINED) & (has_entry | (coming.access == Access.READ))
+        gives = (op != Op.INDEX) & flow.matches(Flow.NEXT, *tests) & ~keep
+        return gives & takes & ~coming.flow.matches(*tests)
+
+    @staticmethod
     def _add(m: Module, op: Any, a: Value, operand: Value, result: Value) -> None:
         """Everything that goes through the one adder, and the logical operations."""
         negate_a = (op == Op.SUBTRACT_FROM) | (op == Op.ABSOLUTE)
@@ -198,30 +217,6 @@ class Datapath(wiring.Component):
                 m.d.comb += result.eq(a & operand)
             with m.Case(Op.OR):
                 m.d.comb += result.eq(a | operand)
-
-    @staticmethod
-    def _multiply(m: Module, op: Any, late: Value, a: Value, operand: Value, result: Value) -> None:
-        # Unsigned, because that maps onto exactly four multipliers; the signs correct the top.
-        product = Signal(64, reset_less=True)
-        correction = Signal(32, reset_less=True)
-        with m.If(op.matches(*MULTIPLIES.values())):
-            m.d.sync += [
-                product.eq(a * operand),
-                correction.eq(-(Mux(a[-1], operand, 0) + Mux(operand[-1], a, 0))),
-            ]
-        # One adder corrects the top and rounds at either place.
-        to_32 = op == Op.MULTIPLY_32
-        upper = Signal(48)  # the signed product / 2^16
-        addend = Cat(Const(0, 15), to_32, correction)
-        m.d.comb += upper.eq(product[16:] + addend + (product[15] & ~to_32))
-        with m.If(late):
-            with m.Switch(op):
-                with m.Case(Op.MULTIPLY_0):
-                    m.d.comb += result.eq(product)
-                with m.Case(Op.MULTIPLY_16):
-                    m.d.comb += result.eq(saturated(upper.as_signed(), 32))
-                with m.Case(Op.MULTIPLY_32):
-                    m.d.comb += result.eq(upper[16:])
 
     def _transfer(
         self, m: Module, op: Any, number: Value, a: Value, result: Value, waiting: Value

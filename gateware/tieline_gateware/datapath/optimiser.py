@@ -96,7 +96,7 @@ def _reusing(code: Code) -> Code:
 
 
 def _simplified(code: Code) -> Code:
-    while (simpler := _pruned(_inverted(_pruned(_threaded(_merged_labels(code)))))) != code:
+    while (simpler := pruned(_inverted(pruned(_threaded(_merged_labels(code)))))) != code:
         code = simpler
     return code
 
@@ -204,7 +204,7 @@ def _reachable(code: Code) -> Iterator[tuple[Step | Label, _Known]]:
             known = None if item.op in _NO_WAY_ON else known.after(item)
 
 
-def _pruned(code: Code) -> Code:
+def pruned(code: Code) -> Code:
     """Drop steps out of reach, loads of what the accumulator holds, and skips over nothing."""
     result: Code = []
     for item, known in _reachable(code):

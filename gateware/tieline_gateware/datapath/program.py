@@ -38,6 +38,7 @@ class Op(enum.IntEnum):
     CALL = 22
     RETURN = 23
     BEGIN = 24  # go to the start of the set-up, or of a pass
+    TURN = 25  # takes no word: marks where a `Turn` has come
 
 
 #: An audit checks so many words of each memory.
@@ -87,6 +88,14 @@ class Label:
     """Where a skip lands. The label that ends an `If`'s body knows the `end` of its chain."""
 
     end: Label | None = None
+
+
+@dataclass(frozen=True)
+class Passes:
+    """One pass in `every`: those whose number leaves the remainder `at`."""
+
+    every: int
+    at: int
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+from collections import Counter
+from collections.abc import Container
 from typing import NamedTuple
 
-from .bundles import SCRATCH, TWO_CLOCKS, Access, Bundle, bundled, word_layout
+from .bundles import SCRATCH, Access, Bundle, bundled, word_layout
 from .guard import with_parity
 from .optimiser import optimised, routines_in
 from .program import (
@@ -13,6 +17,7 @@ from .program import (
     Constant,
     Label,
     Op,
+    Passes,
     Port,
     Program,
     Routine,
@@ -35,10 +40,10 @@ class _Latest(NamedTuple):
     def later(self, clocks: int) -> _Latest:
         return _Latest(self.clock + clocks, self.transfer)
 
-    def after(self, word: Bundle) -> _Latest:
+    def after(self, word: Bundle, clocks: int) -> _Latest:
         port = word.named
         if not isinstance(port, Port) or port.wait is None:
-            return self.later(2 if word.op in TWO_CLOCKS else 1)
+            return self.later(clocks)
         earliest = (self.transfer if port.is_input else self.clock) + port.wait
         done = max(self.clock, earliest) + 1
         return _Latest(done, done)
@@ -48,9 +53,12 @@ class _Latest(NamedTuple):
 
 
 class Schedule:
-    """A finished program: its `words`, in the `layout` of `bundles`, and its `table`."""
+    """A finished program: its `words`, in the `layout` of `bundles`, and its `table`.
 
-    def __init__(self, program: Program) -> None:
+    `word_clocks` are those that each word takes if it neither skips nor waits.
+    """
+
+    def __init__(self, program: Program, chained: bool = False) -> None:
         if not (program.setup_routine.code and program.pass_routine.code):
             raise ValueError("a program needs both `setup()` and `each_pass()`")
         self.ports = program.ports
@@ -81,15 +89,18 @@ class Schedule:
             for routine, code in self._steps.items()
         }
 
+        self._clocks = {routine: self._timed(routine, chained) for routine in self._code}
+
         lengths = [len(self._words_of(routine)) for routine in self._placed]
-        targets = max(sum(lengths) // ALIGNMENT + len(lengths), *lengths)
+        targets = max(sum(math.ceil(length / ALIGNMENT) for length in lengths) - 1, *lengths)
         addresses = (m.address for m in operands if type(m) is Cell)
         self.address_bits = max(targets // 2, 2**number_bits // 2 - 1, *addresses).bit_length()
         self.layout = word_layout(self.address_bits, number_bits)
 
+        self._pass = program.pass_routine
         self.pass_clocks = self._run(program.pass_routine, _Latest()).clock
         self.call_depth = max(map(self._depth, self._placed))
-        self.words = self._encode()
+        self.words, self.word_clocks = self._encode()
 
     def profile(self) -> list[tuple[str, int, int]]:
         """The name, words and worst clocks of each routine.
@@ -101,8 +112,21 @@ class Schedule:
             for routine in self._code
         ]
 
+    def clocks_of(self, passes: int) -> int:
+        """The most clocks that so many passes take, from number 0 on, each with its own turns."""
+        marks = {mark for code in self._code.values() for mark in code if isinstance(mark, Passes)}
+        kinds = Counter(
+            frozenset(mark for mark in marks if number % mark.every != mark.at)
+            for number in range(passes)
+        )
+        return sum(n * self._run(self._pass, _Latest(), idle).clock for idle, n in kinds.items())
+
     def _words_of(self, routine: Routine) -> list[Bundle]:
         return [word for word in self._code[routine] if isinstance(word, Bundle)]
+
+    def _timed(self, routine: Routine, chained: bool) -> list[int]:
+        pairs = itertools.pairwise([*self._words_of(routine), None])
+        return [word.clocks(following, chained) for word, following in pairs if word]
 
     def _place(self, routine: Routine) -> None:
         if routine not in self._placed:
@@ -110,24 +134,28 @@ class Schedule:
             for callee in routines_in(self._steps[routine]):
                 self._place(callee)
 
-    def _run(self, routine: Routine, start: _Latest) -> _Latest:
-        """When a routine has ended, by its slowest path."""
+    def _run(self, routine: Routine, start: _Latest, idle: Container[Passes] = ()) -> _Latest:
+        """When a routine has ended, by its slowest path that meets none of the `idle` turns."""
         arriving: dict[Label, _Latest] = {}
         now: _Latest | None = start
-        end = start
+        end, each_word = start, iter(self._clocks[routine])
         for word in self._code[routine]:
             if isinstance(word, Label):
                 now = arriving[word].merged(now) if word in arriving else now
                 continue
+            if isinstance(word, Passes):
+                now = None if word in idle else now
+                continue
+            clocks = next(each_word)
             if now is None:
                 continue
-            done = now.after(word)
+            done = now.after(word, clocks)
             if isinstance(word.target, Label):
                 leaving = now.later(2) if word.flow.is_test else done
                 arriving[word.target] = leaving.merged(arriving.get(word.target))
                 now = done if word.flow.is_test else None
             elif word.jump is Op.CALL and isinstance(word.target, Routine):
-                now = self._run(word.target, done)
+                now = self._run(word.target, done, idle)
             elif word.jump:
                 end, now = done.merged(end), None
             else:
@@ -138,7 +166,7 @@ class Schedule:
         called = {step.operand for step in steps_of(self._steps[routine]) if step.op is Op.CALL}
         return max((1 + self._depth(callee) for callee in called), default=0)
 
-    def _encode(self) -> list[int]:
+    def _encode(self) -> tuple[list[int], list[int]]:
         placed: dict[int, Bundle] = {}
         positions: dict[Routine | Label, int] = {}
         position = 0
@@ -148,11 +176,14 @@ class Schedule:
             for item in self._code[routine]:
                 if isinstance(item, Label):
                     positions[item] = position
-                else:
+                elif isinstance(item, Bundle):
                     placed[position] = item
                     position += 1
 
-        words = [0] * position
+        words, clocks = [0] * position, [1] * position
+        for routine in self._placed:
+            start, timed = positions[routine], self._clocks[routine]
+            clocks[start : start + len(timed)] = timed
         offsets = {name: field.offset for name, field in self.layout}
         for position, word in placed.items():
             fields: dict[str, int] = {"access": word.access, "op": word.op, "flow": word.flow}
@@ -170,4 +201,4 @@ class Schedule:
             elif word.target:
                 fields[target] = positions[word.target] // ALIGNMENT
             words[position] = sum(value << offsets[name] for name, value in fields.items())
-        return [with_parity(word, offsets["parity"]) for word in words]
+        return [with_parity(word, offsets["parity"]) for word in words], clocks

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 
 from .bundles import Access, Bundle
+from .optimiser import pruned
 from .program import Accumulator, Code, Label, Op, Routine, Step, Temporary, steps_of
 
 #: Told of each store to a temporary, and of the temporaries that are read after it, as bits.
@@ -65,7 +66,7 @@ class _Liveness:
 def allocated(codes: Mapping[Routine, Code]) -> tuple[dict[Routine, Code], dict[Temporary, int]]:
     """The code without the steps that nothing needs, and each temporary's place, from 0."""
     for _ in range(_PRUNINGS):
-        codes, rivals = _pruned(codes)
+        codes, rivals = _without_unread(codes)
     members: list[int] = []  # of each place, as bits
     their_rivals: list[int] = []
     places: dict[Temporary, int] = {}
@@ -84,7 +85,9 @@ def allocated(codes: Mapping[Routine, Code]) -> tuple[dict[Routine, Code], dict[
     return dict(codes), places
 
 
-def _pruned(codes: Mapping[Routine, Code]) -> tuple[dict[Routine, Code], dict[Temporary, int]]:
+def _without_unread(
+    codes: Mapping[Routine, Code],
+) -> tuple[dict[Routine, Code], dict[Temporary, int]]:
     """Drops unread stores and what led to them. Also gives what is needed as each is stored."""
     unread: set[tuple[Routine, int]] = set()
     rivals: dict[Temporary, int] = {}
@@ -119,7 +122,7 @@ def _without_lost_results(code: Code) -> Code:
         elif item.op is not Op.INDEX or item.operand == Accumulator():
             is_needed = item.op not in (Op.LOAD, Op.INPUT) or item.operand == Accumulator()
         kept.append(item)
-    return kept[::-1]
+    return pruned(kept[::-1])
 
 
 def _in_order_of_choice(codes: Iterable[Code]) -> list[Temporary]:

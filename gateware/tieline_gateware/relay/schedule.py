@@ -22,6 +22,7 @@ from ..datapath import (
     Input,
     Output,
     State,
+    Turn,
     Word,
     audit,
     leave,
@@ -209,18 +210,18 @@ class Relay(State):
         clock = self._clock
         clock.wait()
         self._read_sample()
-        with If(clock.count & 1 == 0):
+        with If(Turn(clock.count, every=2)):
             self._receive()
             if self._protection:
                 self._protection.respond()
-        with Elif(clock.count & SAMPLES_PER_BEAT - 1 == 1):
+        with Elif(Turn(clock.count, every=SAMPLES_PER_BEAT, at=1)):
             self._follow_settings()
             self._supervision.beat()
             self._do_job()
             self._drive_status_pins()
             self._serve_host()
             self._log_events()
-        with Else():
+        with Elif(Turn(clock.count, every=SAMPLES_PER_BEAT, at=3)):
             self._measure_and_send()
             if self._protection:
                 self._protection.beat()
@@ -262,9 +263,9 @@ class Relay(State):
 
     @routine
     def _do_job(self) -> None:
-        sample = let(self._clock.count & SAMPLES_PER_CYCLE - SAMPLES_PER_BEAT)
+        count = self._clock.count
         for beat, job in self.sync.jobs().items():
-            with If(sample == beat * SAMPLES_PER_BEAT):
+            with If(Turn(count, every=SAMPLES_PER_CYCLE, at=beat * SAMPLES_PER_BEAT + 1)):
                 job()
                 leave()
 

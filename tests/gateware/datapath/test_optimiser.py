@@ -40,6 +40,7 @@ VALUES = [
     lambda a, b, choose: 0,
     lambda a, b, choose: a,
     lambda a, b, choose: a - b,
+    lambda a, b, choose: a * b + (a - b),
     lambda a, b, choose: choose(a != 0, b, 0),
     lambda a, b, choose: choose((a == 0) | (b < 0), 0, 1),
 ]
@@ -109,7 +110,7 @@ def test_random_programs_agree_with_python_and_keep_to_their_schedule(seed):
                 machine.write(*(slots[n, True].value for n in range(WORDS)))
 
     cases = [[rng.choice([0, 0, -3, 5, 7]) for _ in range(WORDS)] for _ in blocks * 6]
-    written = machine.run([word for case in cases for word in case])
+    written = machine.run([word for case in cases for word in case], chained=seed % 2)
     for block, case in zip(blocks * 6, cases, strict=True):
         interpret(block, case)
     assert written == [word for case in cases for word in case]
@@ -150,6 +151,18 @@ def test_a_zero_is_not_loaded_twice():
 
     words, clocks = cost(overwritten)
     assert cost(chosen) == (words + 1, clocks + 2)
+
+
+def test_a_copy_a_repeated_result_and_an_unused_one_cost_nothing():
+    def wasteful(machine, a):
+        let(a * 7)
+        machine.write(let(let(a * a)), a * a)
+
+    def thrifty(machine, a):
+        square = let(a * a)
+        machine.write(square, square)
+
+    assert cost(wasteful) == cost(thrifty)
 
 
 def test_temporaries_share_places_only_when_they_are_not_needed_together():

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from tieline_gateware.datapath.bundles import SCRATCH, TWO_CLOCKS, Access, Flow
+from tieline_gateware.datapath.bundles import SCRATCH, Access, Flow
 from tieline_gateware.datapath.program import Op
 from tieline_gateware.datapath.schedule import ALIGNMENT, Schedule
 
@@ -98,7 +98,7 @@ class _Routines:
 
     def __init__(self, schedule: Schedule) -> None:
         self._schedule = schedule
-        self.words = [_decoded(schedule, bits) for bits in schedule.words]
+        self.words = [_decoded(schedule, place) for place in range(len(schedule.words))]
         starts = {0, *(word.target * ALIGNMENT for word in self.words if word.flow == Flow.CALL)}
         bounds = itertools.pairwise([*sorted(starts), len(self.words)])
         self._spans = {start: range(start, end) for start, end in bounds}
@@ -176,13 +176,14 @@ class _Routines:
         return f"core.returns[++core.depth] = {following}; if (!{call}) return false; core.depth--;"
 
 
-def _decoded(schedule: Schedule, bits: int) -> _Word:
+def _decoded(schedule: Schedule, place: int) -> _Word:
+    bits = schedule.words[place]
     fields = {str(name): bits >> f.offset & (1 << f.width) - 1 for name, f in schedule.layout}
     del fields["parity"]
     far = fields["address"] | fields["indexed"] << schedule.address_bits
     targets = {Access.NONE: far, Access.READ_BOTH: SCRATCH}
     target = targets.get(Access(fields["access"]), fields["number"])
-    return _Word(**fields, target=target, clocks=2 if fields["op"] in TWO_CLOCKS else 1)
+    return _Word(**fields, target=target, clocks=schedule.word_clocks[place])
 
 
 def _entry(schedule: Schedule, number: int) -> str:

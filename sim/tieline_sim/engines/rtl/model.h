@@ -48,7 +48,7 @@ public:
     uint32_t* ram() { return &top->rootp->MEMORY(ram, memory)[0]; }
     void flip(Memory memory, int address, int bit) {
         if (memory == RAM) ram()[address] ^= 1u << bit;
-        else if (memory == STEPS) top->rootp->MEMORY(datapath, steps)[address] ^= 1u << bit;
+        else if (memory == STEPS) top->rootp->MEMORY(datapath, steps)[address] ^= 1ull << bit;
         else top->rootp->MEMORY(datapath, JOINED(table, words))[address] ^= 1ull << bit;
     }
     void power_up() { restore(*at_power_up); }
