@@ -77,7 +77,7 @@ def _memory() -> Iterator[_Row]:
 
 
 def _features() -> Iterator[_Row]:
-    yield "feature", "what it is", "iCEBreaker", "ULX3S and ECPIX-5"
+    yield "feature", "what it is", "iCEBreaker", "ECP5 45F and 85F"
     for name, feature in features.FEATURES.items():
         yield f"`{name}`", feature.doc, feature.on_icebreaker.value, "yes"
 

@@ -17,15 +17,19 @@ from tieline_gateware.wire.registers import SETTINGS
 USAGE_FILE, PROGRAM_FILE = "usage.json", "program.bin"
 PROGRAM_ADDRESS = 0x20000
 
-#: What `--with` can name.
+#: What `--with` and `--without` can name.
 OPTIONS = tuple(FEATURES)
 
 
 def with_options(config: Config, options: Collection[str]) -> Config:
     """The same terminal with these `OPTIONS` too."""
+    return config.with_features(_known(options))
+
+
+def _known(options: Collection[str]) -> Collection[str]:
     if unknown := [option for option in options if option not in OPTIONS]:
         raise BadInput(f"there is no option {unknown[0]!r}; choose from {', '.join(OPTIONS)}")
-    return config.with_features(options)
+    return options
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,8 @@ ICE40 = Family(
     before_synthesis=(
         "synth_ice40 -dsp -top top -run :map_ram; "
         "memory_libmap -lib +/ice40/brams.txt; "
-        "setundef -zero -params t:$__ICE40_RAM4K_"
+        "setundef -zero -params t:$__ICE40_RAM4K_; "
+        "scratchpad -set abc9.D 50000"  # ps: so slow a goal that the mapper aims at size
     ),
 )
 ECP5 = Family(
@@ -76,6 +81,7 @@ class Board:
 
     `devices` are the FPGAs that it is sold with: each one's platform, or why the design does not
     fit. `bridges` gives openFPGALoader's name for each revision, by the ID of its USB bridge.
+    A device among `small_devices` has room for no more than the features given there.
     """
 
     name: str
@@ -87,6 +93,8 @@ class Board:
     devices: Mapping[str, Callable[[], Platform] | str] = field(default_factory=dict)
     bridges: Mapping[str, str] = field(default_factory=dict)
     usb_label: str = ""  # a pattern for what its bridge calls itself, if not `name`
+    small_devices: Mapping[str, Collection[str]] = field(default_factory=dict)
+    external_steps: bool = False  # as its `Terminal` has
 
     @property
     def device(self) -> str | None:
@@ -97,13 +105,17 @@ class Board:
         """This board, with another size of FPGA. Raises `BadInput` unless the design fits it."""
         platform = self.devices.get(device.lower())
         if callable(platform):
-            return replace(self, platform=platform)
+            kept = self.small_devices.get(device.lower(), OPTIONS)
+            return replace(self, platform=platform).without_options({*OPTIONS} - {*kept})
         cause = platform or f"the {self.name} is not sold with {device!r}"
         fitting = (name for name, made in self.devices.items() if callable(made))
         raise BadInput(f"{cause}; choose from {', '.join(fitting)}")
 
     def with_options(self, options: Collection[str]) -> Self:
         return replace(self, config=with_options(self.config, options))
+
+    def without_options(self, options: Collection[str]) -> Self:
+        return replace(self, config=self.config.without_features(_known(options)))
 
     def configured(self, settings: Mapping[str, Any], clock_only: bool = False) -> Self:
         """This board, to power up with these settings. Raises `BadInput` if it could not work."""

@@ -6,8 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from tieline_gateware.errors import CheckFailed, NoRoom
+
 from .board import PROGRAM_ADDRESS, PROGRAM_FILE, USAGE_FILE, Board
 from .fit import Fit, check_fit
+from .room import check_parts, program_too_large
 from .tools import run_tool
 
 #: Elaboration, synthesis, place and route, and packing.
@@ -40,6 +43,12 @@ def build(
             for steps_done, command in enumerate(prepare(board, folder), start=1):
                 on_step(steps_done)
                 run_tool(command, folder)
+        except NoRoom as error:
+            raise program_too_large(board, error) from None
+        except CheckFailed:
+            if (log := folder / "top.tim").exists():
+                check_parts(board, log.read_text(encoding="utf-8", errors="replace"))
+            raise
         finally:
             for made, kept in _LOGS.items():
                 if (folder / made).exists():

@@ -11,7 +11,7 @@ from .board import ECP5, Board
 _HEADING = re.compile(r"Bus +device +vid:pid")
 _ROW = re.compile(r"(\d+) +(\d+) +0x(\w{4}):0x(\w{4}) +(.*)")
 _UNOPENED = re.compile(r"can't open device .*0x(\w{4}):0x(\w{4})")
-_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 #: What a bridge calls itself when the board's maker has given it no name.
 _UNNAMED = r"\bFTDI\b|\bnone +none +none\b"
@@ -40,7 +40,7 @@ def loader_options(board: Board, scan: str, usb: str | None = None) -> list[str]
 
     `scan` is what `--scan-usb` printed. `usb` is a serial number, or `BUS:DEVICE`.
     """
-    scan = _COLOUR.sub("", scan)
+    scan = COLOUR.sub("", scan)
     if usb is None and not (board.bridges and _HEADING.search(scan)):
         return ["--board", board.loader_name]
     unopened = [f"{vendor}:{product}" for vendor, product in _UNOPENED.findall(scan)]

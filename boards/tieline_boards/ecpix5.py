@@ -1,4 +1,4 @@
-"""The ECPIX-5: an ECP5 at 25 MHz with Ethernet, for a line with two or three ends."""
+"""The ECPIX-5: an ECP5 at 50 MHz with Ethernet, for a line with two or three ends."""
 
 from typing import Any
 
@@ -30,6 +30,9 @@ HEADER_PINS = pads.pmod_pins(links=2) | {
     "link1_rx_clock": "pmod_2:3",
     "link2_tx_clock": "pmod_2:8",
     "link2_rx_clock": "pmod_2:9",
+    "time_input": "pmod_2:4",
+    "breaker_failure": "pmod_2:10",
+    **{f"input_{n}": f"pmod_3:{pin}" for n, pin in enumerate((1, 2, 3, 4, 7, 8, 9, 10), start=1)},
 }
 #: As the maker and LiteX have them. amaranth-boards changes the two data lines over.
 FLASH_PINS = {"cs": "AA2", "mosi": "AE2", "miso": "AD2", "wp": "AF2", "hold": "AE1"}
@@ -52,7 +55,7 @@ TX_CLOCK_DELAY_STEPS = 80
 
 
 class Top(Elaboratable):
-    """A terminal and its Ethernet interface, on a quarter of the board's 100 MHz."""
+    """A terminal and its Ethernet interface, on half of the board's 100 MHz."""
 
     def __init__(self, config: Config) -> None:
         self._config = config
@@ -63,7 +66,7 @@ class Top(Elaboratable):
         m.submodules.terminal = terminal = EthernetTerminal(self._config)
         pads.connect_terminal(m, platform, terminal, HEADER_PINS, ECP5)
         pads.connect_ecp5_flash(m, platform, terminal.flash, FLASH_PINS)
-        _connect_phy(m, platform, terminal.ethernet)
+        _connect_phy(m, platform, terminal.ethernet, terminal.tx_clock)
 
         switches = [
             pads.request(platform, name, PinsN(pin, dir="i"), ECP5.pulled_up_pad)
@@ -85,16 +88,16 @@ def _make_clock(m: Module, platform: Any) -> None:
     """The divider starts at a moment of its own, so reset is released on the divided clock."""
     m.domains.crystal = crystal = ClockDomain(reset_less=True, local=True)
     m.domains.sync = core = ClockDomain()
-    divider = Signal(2)
-    m.d.crystal += divider.eq(Cat(~divider[1], divider[0]))
+    divider = Signal()
+    m.d.crystal += divider.eq(~divider)
     m.d.comb += [
         crystal.clk.eq(pads.sense(m, platform.request("clk100", dir="-"))),
-        core.clk.eq(divider[1]),
+        core.clk.eq(divider),
     ]
     m.submodules.reset = cdc.ResetSynchronizer(Const(0))
 
 
-def _connect_phy(m: Module, platform: Any, pins: wiring.PureInterface) -> None:
+def _connect_phy(m: Module, platform: Any, pins: wiring.PureInterface, tx_clock: Signal) -> None:
     phy = platform.request("eth_rgmii", dir="-")
     pads.drive(m, phy.rst, pins.phy.reset)
     pads.drive(m, phy.mdc, pins.phy.mdc)
@@ -116,7 +119,7 @@ def _connect_phy(m: Module, platform: Any, pins: wiring.PureInterface) -> None:
     m.d.comb += [half.eq(Cat(pins.tx.data, pins.tx.ctrl)) for half in tx.o]
     aligned, delayed = Signal(), Signal()
     m.submodules.tx_clock = Instance(
-        "ODDRX1F", i_SCLK=ClockSignal(), i_RST=Const(0), i_D0=Const(1), i_D1=Const(0), o_Q=aligned
+        "ODDRX1F", i_SCLK=ClockSignal(), i_RST=Const(0), i_D0=tx_clock, i_D1=tx_clock, o_Q=aligned
     )
     m.submodules.tx_delay = Instance(
         "DELAYG",
@@ -132,7 +135,7 @@ BOARD = Board(
     "ecpix5",
     ECP5,
     ECPIX545Platform,
-    with_options(Config(CLOCK_HZ, links=2, network=True, spare_route=True), OPTIONS),
+    with_options(Config(2 * CLOCK_HZ, links=2, network=True, spare_route=True), OPTIONS),
     Top,
     "ecpix5",
     devices={"45f": ECPIX545Platform, "85f": ECPIX585Platform},

@@ -17,6 +17,16 @@ HEADER_PINS = pads.pmod_pins(links=1) | {
     "healthy": "pmod_1:4",
     "link1_tx_clock": "pmod_1:3",
     "link1_rx_clock": "pmod_0:10",
+    "time_input": "pmod_2:3",
+    "breaker_failure": "pmod_2:8",
+    "input_1": "pmod_2:4",
+    "input_2": "pmod_2:9",
+    "input_3": "pmod_2:10",
+}
+#: Without the synchronous carrier, its clock pins are contact inputs.
+FURTHER_CONTACTS = {
+    "input_4": HEADER_PINS["link1_tx_clock"],
+    "input_5": HEADER_PINS["link1_rx_clock"],
 }
 
 #: LEDs 0 and 1 are on the main board, and the rest on its snap-off section.
@@ -78,7 +88,8 @@ class Top(Elaboratable):
         miso = pads.sense(m, flash.cipo)
         m.d.comb += [loader.flash.miso.eq(miso), terminal.flash.miso.eq(miso)]
 
-        pads.connect_terminal(m, platform, terminal, HEADER_PINS, ICE40)
+        pins = HEADER_PINS if self._config.has("synchronous") else HEADER_PINS | FURTHER_CONTACTS
+        pads.connect_terminal(m, platform, terminal, pins, ICE40)
         platform.add_resources(platform.break_off_pmod)
         shown = pads.indicators(terminal)
         for number, name in enumerate(LEDS):
@@ -95,4 +106,5 @@ BOARD = Board(
     "ice40_generic",
     devices={"up5k": ICEBreakerPlatform},
     bridges={"0403:6010": "ice40_generic"},
+    external_steps=True,
 )

@@ -8,6 +8,8 @@ from amaranth.build import Attrs, Pins, Platform, Resource
 from amaranth.hdl import Const, Instance, Module, Value
 from amaranth.lib import io, wiring
 
+from tieline_gateware.pins import OutputPin
+
 from .board import ECP5, USAGE_FILE, Family
 
 _ADC_PMOD = {
@@ -64,6 +66,7 @@ def connect_terminal(
     """Join a terminal to the board's USB serial port and to its headers.
 
     Every input is pulled up. An open link then reads as idle, and a missing ADC as stuck busy.
+    A contact is on while it pulls its pin low.
     """
     platform.add_file(USAGE_FILE, json.dumps(terminal.usage))
     host = platform.request("uart", dir="-")
@@ -89,13 +92,20 @@ def connect_terminal(
         inputs[f"link{number}_rx"] = link.rx
     for number, clocks in enumerate(getattr(terminal, "link_clocks", []), start=1):
         inputs |= {f"link{number}_tx_clock": clocks.tx, f"link{number}_rx_clock": clocks.rx}
+    contacts = {f"input_{n}": bit for n, bit in enumerate(getattr(terminal, "inputs", []), start=1)}
+    if contacts:
+        further = {str(pin.name).lower(): terminal.outputs[n] for n, pin in enumerate(OutputPin)}
+        outputs |= {name: bit for name, bit in further.items() if name in header_pins}
+        inputs |= {name: bit for name, bit in contacts.items() if name in header_pins}
+        if "time_input" in header_pins:
+            inputs["time_input"] = terminal.time_input
 
     for name, value in outputs.items():
         port = request(platform, name, Pins(header_pins[name], dir="o"), family.plain_pad)
         drive(m, port, value)
     for name, value in inputs.items():
-        port = request(platform, name, Pins(header_pins[name], dir="i"), family.pulled_up_pad)
-        m.d.comb += value.eq(sense(m, port))
+        pins = Pins(header_pins[name], dir="i", invert=name in contacts)
+        m.d.comb += value.eq(sense(m, request(platform, name, pins, family.pulled_up_pad)))
 
 
 def connect_ecp5_flash(m: Module, platform: Platform, flash: Any, pins: Mapping[str, str]) -> None:

@@ -3,15 +3,17 @@
 from typing import Any
 
 from amaranth.hdl import Elaboratable, Module
+from amaranth.lib import wiring
 from amaranth_boards.ulx3s import ULX3S_25F_Platform, ULX3S_45F_Platform, ULX3S_85F_Platform
 
-from tieline_gateware.pins import Config
-from tieline_gateware.terminal import Terminal
+from tieline_gateware.pins import RAM_PORT, Config
+from tieline_gateware.terminal import GenericRAM, Terminal
 
 from . import pads
 from .board import ECP5, OPTIONS, Board, with_options
 
-#: All are on J1, and none is shared with the ESP32. The board marks "0+" GP0, and "0-" GN0.
+#: Up to 13 are on J1, and the rest on J2. None is shared with the ESP32.
+#: The board marks "0+" GP0, and "0-" GN0.
 HEADER_PINS = {
     name: f"gpio_0:{pin}"
     for name, pin in {
@@ -35,6 +37,9 @@ HEADER_PINS = {
         "trip_c": "9-",
         "armed": "10-",
         "healthy": "6-",
+        **{f"input_{1 + n}": f"{21 + n % 4}{'+-'[n // 4]}" for n in range(8)},
+        "time_input": "25+",
+        "breaker_failure": "25-",
     }.items()
 }
 
@@ -47,6 +52,29 @@ LEDS = ("alarm", "testing", "locked", "armed", "target_a", "target_b", "target_c
 ESP32_GPIO0_PINS = ("L2", "F1")
 
 
+class PackedRam(wiring.Component):
+    """The datapath's RAM in 29 blocks, where Yosys alone takes 32.
+
+    A block has its ninth bits only at widths of nine or more. So 27 bits of each word lie in
+    those, and the other five in a block each.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(RAM_PORT.flip())
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        for bits in (slice(0, 27), slice(27, 32)):
+            m.submodules[f"from_{bits.start}"] = part = GenericRAM(bits.stop - bits.start)
+            m.d.comb += [
+                part.address.eq(self.address),
+                part.write.eq(self.write),
+                part.write_data.eq(self.write_data[bits]),
+                self.read_data[bits].eq(part.read_data),
+            ]
+        return m
+
+
 class Top(Elaboratable):
     """A terminal on the board's own clock."""
 
@@ -55,7 +83,7 @@ class Top(Elaboratable):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.terminal = terminal = Terminal(self._config)
+        m.submodules.terminal = terminal = Terminal(self._config, ram=PackedRam())
         pads.connect_terminal(m, platform, terminal, HEADER_PINS, ECP5)
         pads.connect_ecp5_flash(m, platform, terminal.flash, FLASH_PINS)
         shown = pads.indicators(terminal)
@@ -70,16 +98,17 @@ class Top(Elaboratable):
 BOARD = Board(
     "ulx3s",
     ECP5,
-    ULX3S_25F_Platform,
+    ULX3S_45F_Platform,
     with_options(Config(clock_hz=25_000_000, links=2, spare_route=True), OPTIONS),
     Top,
     "ulx3s",
     devices={
         # nextpnr would place it, since it gives the 12F all of the 25F's blocks. Lattice does not.
-        "12f": "the 12F is too small: the terminal's RAM alone fills its 32 block RAMs",
+        "12f": "the 12F is too small: the terminal's RAM alone all but fills its 32 block RAMs",
         "25f": ULX3S_25F_Platform,
         "45f": ULX3S_45F_Platform,
         "85f": ULX3S_85F_Platform,
     },
     bridges={"0403:6015": "ulx3s"},
+    small_devices={"25f": ("synchronous", "c37.94", "authentication", "spare_route")},
 )

@@ -74,7 +74,13 @@ class Config:
 
     def with_features(self, names: Collection[str]) -> Self:
         """The same terminal with these features too."""
-        wanted = dict.fromkeys((*self.built, *names))
+        return self._with_only({*self.built, *names})
+
+    def without_features(self, names: Collection[str]) -> Self:
+        """The same terminal, less these features."""
+        return self._with_only({*self.built} - {*names})
+
+    def _with_only(self, wanted: Collection[str]) -> Self:
         own_fields = (*CARRIERS, "authentication", "spare_route")
         return replace(
             self,

@@ -15,7 +15,7 @@ def report(**clocks):
 
 
 def test_the_slowest_clock_at_the_cores_rate_is_reported():
-    fit = check_fit(BOARDS["ecpix5"], report(core=(25, 30.004), phy=(25, 300), crystal=(100, 121)))
+    fit = check_fit(BOARDS["ulx3s"], report(core=(25, 30.004), phy=(25, 300), crystal=(100, 121)))
     assert fit == Fit(9000, 43848, 8, 40, clock_mhz=25, fmax_mhz=30)
 
 
@@ -29,4 +29,4 @@ def test_the_slowest_clock_at_the_cores_rate_is_reported():
 )
 def test_every_clock_needs_a_fifth_to_spare(clocks, complaint):
     with pytest.raises(CheckFailed, match=complaint):
-        check_fit(BOARDS["ecpix5"], report(**clocks))
+        check_fit(BOARDS["ulx3s"], report(**clocks))

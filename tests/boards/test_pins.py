@@ -29,7 +29,7 @@ def test_the_manual_has_each_header_pin_and_every_input_is_pulled_up(module, tmp
 
     rows = re.findall(r"^\| `(\w+)` \| (in|out) \|(.*)\|$", MANUAL.read_text("utf-8"), re.M)
     column = {name: cells.split("|")[MODULES.index(module)].strip() for name, _, cells in rows}
-    assert {name: cell for name, cell in column.items() if cell} == expected
+    assert {name: cell for name, cell in column.items() if "(" in cell} == expected
 
     if module is not icebreaker:  # whose pull-ups are in its netlist
         for name in [name for name, direction, _ in rows if direction == "in" and name in expected]:

@@ -34,13 +34,15 @@ pytestmark = pytest.mark.xdist_group("ethernet")
 
 ON_THE_NETWORK = {"link_route": "network"}
 SECOND_END = ON_THE_NETWORK | {"terminal_id": 2, "ip_address": PEER.ip, "peer_ip_address": BOARD.ip}
+CONFIG = BOARDS["ecpix5"].configured(ON_THE_NETWORK).config
 DELAY_S = 5e-3
 AWAKE_S = 3e-3
 
 
 @pytest.fixture(scope="module")
 def library():
-    return compile_node(BOARDS["ecpix5"].configured(ON_THE_NETWORK).config)
+    """At half the board's clock, which halves the time to simulate."""
+    return compile_node(replace(CONFIG, clock_hz=25_000_000))
 
 
 def ask(node, command, address=0, data=(), board=BOARD):
@@ -84,6 +86,19 @@ def test_the_network_may_only_read_unless_unlock_is_held(library):
     assert ask(node, Command.COMMIT, data=[total]).command == Command.COMMIT
     assert ask(node, Command.INJECT, data=injection).command == Command.INJECT
     assert (read(node, SETTINGS)["pickup_pu"], read(node, STATUS)["injecting"]) == (0.5, True)
+
+
+def test_at_the_boards_clock_the_interface_moves_in_every_other_one():
+    node = Node(compile_node(CONFIG), phy_ppm=100)
+    node.run(AWAKE_S)
+    assert ask(node, Command.READ).data[0] == MAGIC
+
+    node.deliver(node.now_s, PEER.who_has(BOARD.ip))
+    node.deliver(node.now_s + 1e-3, STRANGER.ping(BOARD, long := random.Random(0).randbytes(1472)))
+    sent = [Ether(packet) for _, packet in node.run(0.03)]
+    assert [packet.load for packet in sent if packet.dst == STRANGER.mac] == [long]
+    frames = [packet.load for packet in sent if UDP in packet and packet.dst == PEER.mac]
+    assert len(frames) > 5 and all(decode(frame) is not None for frame in frames)
 
 
 def test_an_absent_peer_is_asked_for_four_times_a_second(library):

@@ -8,7 +8,7 @@ import typer
 
 from tieline_boards import build as builder
 from tieline_boards import tools
-from tieline_boards.board import OPTIONS
+from tieline_boards.board import OPTIONS, Board
 from tieline_boards.catalog import BOARDS, find_board
 from tieline_gateware.errors import BadInput
 
@@ -35,9 +35,20 @@ WithOption = Annotated[
     typer.Option(
         "--with",
         metavar="OPTION",
-        help=f"Build in one of {', '.join(OPTIONS)}. May be repeated. The ECP5 boards have all.",
+        help=f"Build in one of {', '.join(OPTIONS)}. May be repeated. A 45f or 85f has all.",
     ),
 ]
+WithoutOption = Annotated[
+    list[str] | None,
+    typer.Option("--without", metavar="OPTION", help="Leave out one of them. May be repeated."),
+]
+
+
+def with_features(board: Board, added: list[str] | None, left_out: list[str] | None) -> Board:
+    """The board as `--with` and `--without` make it."""
+    if both := [name for name in added or [] if name in (left_out or [])]:
+        raise BadInput(f"--with and --without both name {both[0]}")
+    return board.with_options(added or []).without_options(left_out or [])
 
 
 def build(
@@ -52,7 +63,8 @@ def build(
     device: Annotated[
         str | None,
         typer.Option(
-            metavar="SIZE", help="The board's FPGA: 25f, 45f or 85f. Default: the least that fits."
+            metavar="SIZE",
+            help="The FPGA of an ECP5 board: 25f, 45f or 85f. Default: 45f.",
         ),
     ] = None,
     usb: Annotated[
@@ -60,12 +72,12 @@ def build(
         typer.Option(metavar="ID", help="Which board to load: its serial number, or BUS:DEVICE."),
     ] = None,
     options: WithOption = None,
+    without: WithoutOption = None,
 ) -> None:
     """Build a bitstream for a board. It must meet timing with 20 % to spare."""
-    chosen = find_board(board).with_options(options or [])
+    chosen = find_board(board) if device is None else find_board(board).with_device(device)
+    chosen = with_features(chosen, options, without)
     chosen = chosen.configured(load_settings(settings) if settings else {}, clock_only)
-    if device is not None:
-        chosen = chosen.with_device(device)
     if program:
         tools.find_cable(chosen, usb)  # now, not after minutes of building
     elif usb is not None:
@@ -94,5 +106,6 @@ def build(
     )
     for name, (used, available) in built.usage.items():
         console.print(
-            f"Datapath {name}: {used:,} of {available:,}, {1 - used / available:.0%} spare."
+            f"Datapath {name.replace('_', ' ')}: {used:,} of {available:,}, "
+            f"{1 - used / available:.0%} spare."
         )

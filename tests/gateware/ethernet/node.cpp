@@ -89,6 +89,7 @@ private:
         convst = top.convst;
         top.busy = converting && converting--;
 
+        if (!top.tx_clock) return;
         if (top.tx & 16) {
             if (nibbles == 0) sending = {t_s, {}};
             if (nibbles++ % 2) sending.second.back() |= top.tx << 4;
@@ -106,9 +107,9 @@ private:
 
 #pragma GCC visibility push(default)
 extern "C" {
-Node* create(double start_s, double core_ppm, double phy_ppm) {
+Node* create(double start_s, double core_ppm, double phy_ppm, double clock_hz) {
     Node* node = new Node;
-    node->core = {start_s, CLOCK_S / (1 + core_ppm * 1e-6)};
+    node->core = {start_s, 1 / clock_hz / (1 + core_ppm * 1e-6)};
     node->phy = {start_s, CLOCK_S / (1 + phy_ppm * 1e-6)};
     node->top.eval();
     return node;

@@ -26,6 +26,7 @@ class Pins(wiring.Component):
     unlock: In(1)
     busy: In(1)
     tx: Out(5)
+    tx_clock: Out(1)  # high in the first of a nibble's clocks
     convst: Out(1)
     sample_number: Out(16)
     conversion: Out(2)
@@ -47,6 +48,7 @@ class Pins(wiring.Component):
             terminal.unlock.eq(self.unlock),
             terminal.adc.busy.eq(self.busy),
             self.tx.eq(Cat(tx.data, tx.ctrl)),
+            self.tx_clock.eq(getattr(terminal, "tx_clock", 1)),
             self.convst.eq(terminal.adc.convst),
             self.sample_number.eq(terminal.status.sample_number),
             self.conversion.eq(terminal.status.conversion),
@@ -60,6 +62,7 @@ def compile_node(config):
     verilog = emit_fast_verilog(Pins(config), "node")
     library = ctypes.CDLL(compile_library(verilog, "node", sources))
     library.create.restype = ctypes.c_void_p
+    library.clock_hz = config.clock_hz
     return library
 
 
@@ -69,7 +72,7 @@ class Node:
     def __init__(self, library, start_s=0.0, ppm=0.0, phy_ppm=0.0):
         self.now_s = start_s
         self._library = library
-        arguments = map(ctypes.c_double, (start_s, ppm, phy_ppm))
+        arguments = map(ctypes.c_double, (start_s, ppm, phy_ppm, library.clock_hz))
         self._node = ctypes.c_void_p(library.create(*arguments))
         weakref.finalize(self, library.destroy, self._node)
 

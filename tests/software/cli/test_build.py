@@ -64,6 +64,9 @@ def test_json_names_the_bitstream_and_its_fit(configs, tmp_path, capsys):
         (["ulx3s", "--device", "12f"], "slope1 = 0.3", "32 block RAMs"),
         (["ecpix5", "--device", "25f"], "slope1 = 0.3", "choose from 45f, 85f"),
         (["icebreaker", "--device", "85f"], "slope1 = 0.3", "not sold with '85f'"),
+        (["icebreaker", "--without", "c37"], "slope1 = 0.3", "no option 'c37'"),
+        (["ulx3s", "--with", "c37.94", "--without", "c37.94"], "slope1 = 0.3", "both name c37.94"),
+        (["ulx3s", "--without", "c37.94"], 'carrier = "c37.94"', "cannot have carrier"),
         (["icebreaker", "--usb", "1:4"], "slope1 = 0.3", "needs --program"),
         (["icebreaker", "--out", "end.toml"], "slope1 = 0.3", "cannot make the folder"),
     ],
@@ -109,6 +112,31 @@ def test_a_refused_bitstream_is_reported_with_its_size(configs, tmp_path, capsys
     assert main(["build", "ecpix5", "--program"]) == 3
     complaint = " ".join(capsys.readouterr().err.split())
     assert "for the 45f (see --device)" in complaint and "idcode mismatch" in complaint
+
+
+@pytest.mark.parametrize(
+    ("said", "status"),
+    [("Wait for CDONE DONE", 0), (r"CDONE \033[31mFAIL", 3), ("Verification failed at 4096", 3)],
+)
+def test_the_icebreakers_flash_is_verified_whatever_the_loader_exits_with(
+    configs, tmp_path, said, status
+):
+    install_loader(tmp_path, f'echo "$@" > loaded; printf "{said}"')
+    assert main(["build", "icebreaker", "--program"]) == status
+    assert "--write-flash --verify" in (tmp_path / "loaded").read_text()
+
+
+def test_a_loader_that_is_too_old_for_the_board_is_named(configs, tmp_path, capsys):
+    scan = "echo Bus device vid:pid; echo 001 011 0x0403:0x6011 ft4232 FTDI none Quad;"
+    refusal = "echo Error: cannot find board ecpix5_r03; exit 1;"
+    install_loader(tmp_path, f'if [ "$1" = --scan-usb ]; then {scan} else {refusal} fi')
+    assert main(["build", "ecpix5", "--program"]) == 3
+    assert "0.12 or later" in " ".join(capsys.readouterr().err.split())
+
+
+def test_without_leaves_a_feature_out_of_what_the_device_has(configs):
+    main(["build", "ulx3s", "--device", "25f", "--without", "c37.94"])
+    assert configs[0].built == ["synchronous", "authentication", "spare_route"]
 
 
 def test_a_missing_loader_is_reported_before_building(configs, capsys):
