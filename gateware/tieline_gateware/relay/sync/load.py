@@ -23,6 +23,7 @@ from ..peers.asymmetry import BETTER
 from ..peers.link import Link
 from ..state.view import status
 from .currents import SMALL_LEAD, CurrentDetector, End
+from .source import SourceChoice
 from .wiring import WiringDiagnosis, within_max_asymmetry
 
 #: A deviation is the same as the last cycle's within this, and this share of its resolution.
@@ -30,6 +31,8 @@ STEADY, STEADY_SHARE = 20 * MICROSECOND, 1 / 16
 #: Cycles that it must be so to agree with the clocks, and to move them. Before a lock, that is just
 #: long enough to hear of a wiring alarm first.
 TO_AGREE, TO_MOVE_UNLOCKED, TO_MOVE = 2, 4, 8
+#: A move rests on one cycle, so it is corrected once by the mean of so many.
+TO_AVERAGE = 16
 #: Evidence must outlast what it contradicts, counted as at least ten seconds and at most an hour.
 LEAST_SUPPORT, MOST_SUPPORT = 600, 216_000
 #: A standing lead shows that some link's stamps are wrong, by up to three times as much.
@@ -55,16 +58,15 @@ class LoadEvidence(State):
     """
 
     error = Word()  # of the stamps, if the line had no shunt current
-    mean = Word()  # of that, while it is steady
-    rough = Flag()  # the clocks have been moved by one cycle's word
+    rough = Flag()  # the last move has yet to be corrected
     calm = Flag()  # it is much as it was a cycle ago, and nothing is disturbed
-    steady = PickupTimer(cycles=24)  # for which that has held, with no doubt of the wiring
+    steady = PickupTimer(cycles=TO_MOVE)  # for which that has held, with no doubt of the wiring
     disturbed = Flag()  # since the currents last agreed
     support = Word()  # cycles in which they have agreed, less those in which they have not
     contradiction = PickupTimer(cycles=300)  # until it is named
 
-    def __init__(self, link: Link, end: End, conditions: Conditions) -> None:
-        self._link, self._end, self._conditions = link, end, conditions
+    def __init__(self, link: Link, end: End, choice: SourceChoice, conditions: Conditions) -> None:
+        self._link, self._end, self._choice, self._conditions = link, end, choice, conditions
 
     @routine
     def weigh(self) -> None:
@@ -81,7 +83,6 @@ class LoadEvidence(State):
         error = let(link.asymmetry.correction + end.deviation)
         same = let(abs(error - self.error) < end.resolution * STEADY_SHARE + STEADY) != 0
         self.error = error
-        self.mean = where(same, self.mean + (error - self.mean) / 8, error)
         # The slew that follows a step counts as a disturbance, and need not hold up the next.
         quiet = conditions.quiet | (link.stepped.running & (end.slew < SMALL_LEAD))
         self.calm = link.joined & end.comparable & same & quiet & (status.tripping == 0)
@@ -111,8 +112,9 @@ class LoadEvidence(State):
             self._agree()
             with If(is_better):
                 asymmetry.cut(self.error - within, self.error + within, asymmetry.correction)
-            with If(is_guide & self.rough & self.steady.expired):
-                asymmetry.best, self.rough = clamp(self.mean, asymmetry.low, asymmetry.high), False
+            with If(is_guide & self.rough & (self._choice.cycles >= TO_AVERAGE)):
+                mean = asymmetry.correction + self._choice.line_angle
+                asymmetry.best, self.rough = clamp(mean, asymmetry.low, asymmetry.high), False
 
     def _agree(self) -> None:
         self._conditions.wiring.proven = self._link.asymmetry.proven = True

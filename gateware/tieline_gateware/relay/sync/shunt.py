@@ -13,7 +13,6 @@ that varies changes both parts, so the range of the other part is added to the t
 from ...datapath import (
     FRACTION,
     REAL,
-    Array,
     Condition,
     Else,
     Expr,
@@ -23,14 +22,13 @@ from ...datapath import (
     PhasorField,
     PickupTimer,
     State,
-    Variable,
     Word,
-    for_each,
     leave_if,
     let,
     maximum,
     minimum,
     ratio,
+    repeat,
     routine,
     sine,
     where,
@@ -96,11 +94,13 @@ class ShuntEvidence(State):
     """Keeps the errors that one steady shunt explains, at all of the loads that it has seen."""
 
     settled = PickupTimer(cycles=20)  # since a step of load, until the far end's voltage has come
+    is_described = Flag()
     with_voltages = Flag()
     bands_filled = Word()
     widened = Word()  # the interval's, when the first was
 
     trial = Word()
+    bands_tried = Word()
     step = Word()
     trials_left = Word()
     lowest = Word()  # of the possible errors in this sweep
@@ -118,13 +118,14 @@ class ShuntEvidence(State):
     ) -> None:
         self._clock, self._link, self._evidence = clock, link, evidence
         self._currents, self._end = currents, end
-        self._bands, self._now, self._last = Array(_Load, BANDS), _Load(), _Load()
+        self._bands, self._now, self._last = [_Load() for _ in range(BANDS)], _Load(), _Load()
         self._shunts, self._tolerated, self._others = _Extremes(), _Extremes(), _Extremes()
 
     @routine
     def note_load(self) -> None:
-        """Once a cycle. Keep the first load of each band, and see that the others agree with it."""
+        """Once a cycle, describe the present load if it has settled."""
         link, now = self._link, self._now
+        self.is_described = False
         size = let((self._currents.local.size + self._end.size) / 2)
         self.settled.update(abs(size - now.size) < LOAD_STEP_PU, cycles=1)
         now.size = size
@@ -136,9 +137,15 @@ class ShuntEvidence(State):
             self._start_again()
         self.with_voltages = has_voltages != 0
         self._describe(now)
+        self.is_described = True
 
+    @routine
+    def keep_load(self) -> None:
+        """Keep the first load of each band, and see that the later ones agree with it."""
+        now = self._now
+        leave_if(~self.is_described)
         index = minimum((now.size / BAND_PU).converted(0), BANDS) - 1
-        band = let(maximum(index, 0) * _Load.words + self._bands[0].address)
+        band = let(self._band(maximum(index, 0)))
         with If((self._differs(band) | self._differs(let(self._last.address))) != 0):
             self._start_again()  # a reactor or a tap has been switched
         self._last.copy_from(now)
@@ -149,19 +156,25 @@ class ShuntEvidence(State):
 
     @routine
     def sweep(self) -> None:
-        """Try one error. A sweep keeps the hull of those that are possible."""
+        """Try one error on half of the bands. A sweep keeps the hull of the possible errors."""
         asymmetry = self._link.asymmetry
         leave_if((self.bands_filled < LEAST_BANDS) | ~self._evidence.steady.running)
         with If(self.trials_left == 0):
             self.trial, self.step = asymmetry.low, (asymmetry.high - asymmetry.low) / TRIALS + 1
             self.lowest, self.highest = asymmetry.high + self.step, asymmetry.low - self.step
-            self.trials_left, self.least_range = TRIALS + 1, _HUGE_PU
-
-        self._clear()
+            self.trials_left, self.least_range, self.bands_tried = TRIALS + 1, _HUGE_PU, 0
+        with If(self.bands_tried == 0):
+            self._clear()
         between = let(self._clock.radians(self.step / 2 + self._moved))
-        with for_each(self._bands) as band:
-            leave_if(band.size == 0)
-            self._include(Variable(self._bands.pointer), self.trial, between * band.size)
+        with repeat(BANDS // 2):
+            address = let(self._band(self.bands_tried))
+            size = let(_Load.pointed_at(address).size)
+            self.bands_tried += 1
+            leave_if(size == 0)
+            self._include(address, self.trial, between * size)
+        leave_if(self.bands_tried < BANDS)
+
+        self.bands_tried = 0
         with If(self._is_possible):
             self.lowest, self.highest = minimum(self.lowest, self.trial), self.trial
             with If(self._shunts.range < self.least_range):
@@ -176,6 +189,9 @@ class ShuntEvidence(State):
             self._start_again()
         with Else(), If((self.highest - self.lowest) / 2 + margin < asymmetry.finest * NARROWER):
             asymmetry.cut(self.lowest - margin, self.highest + margin, self.steadiest)
+
+    def _band(self, index: Expr) -> Expr:
+        return index * _Load.words + self._bands[0].address
 
     @property
     def _moved(self) -> Expr:
@@ -228,6 +244,7 @@ class ShuntEvidence(State):
     def _clear(self) -> None:
         for extremes in (self._shunts, self._tolerated, self._others):
             extremes.clear()
+        self.bands_tried = 0  # a trial that was half done begins again
 
     @routine
     def _include(self, address: Expr, error: Expr, slack: Expr) -> None:

@@ -51,12 +51,15 @@ class Synchroniser:
             | any_of(link.supervisor.up & link.peer.unfit for link in links),
         )
         ends = list(zip(links, self.currents.remotes, strict=True))
-        self._loads = [LoadEvidence(link, end, conditions) for link, end in ends]
+        self._choices = [SourceChoice(link, end) for link, end in ends]
+        self._loads = [
+            LoadEvidence(link, end, choice, conditions)
+            for (link, end), choice in zip(ends, self._choices, strict=True)
+        ]
         self._shunts = [
             ShuntEvidence(clock, link, self.currents, end, load)
             for (link, end), load in zip(ends, self._loads, strict=True)
         ]
-        self._choices = [SourceChoice(link, end) for link, end in ends]
         self._sharings = [Sharing(link) for link in links]
 
     @property
@@ -85,8 +88,8 @@ class Synchroniser:
         jobs: dict[int, Callable[[], None]] = {
             0: self.frequency.measure,
             1: self._follow_frequency,
-            2: self._note_loads,
-            3: self._sweep,
+            2: _in_turn(*(shunt.note_load for shunt in self._shunts)),
+            3: _in_turn(*(shunt.keep_load for shunt in self._shunts)),
             4: self._sweep,
             5: self._gather,
             7: lambda: currents.compare_pair(0),
@@ -94,9 +97,9 @@ class Synchroniser:
             10: self.wiring.diagnose,
             11: self._filter,
             12: self._review,
-            13: self._join,
-            14: self.shared.agree,
-            15: self.lock.steer,
+            13: _in_turn(self.lock.join, self._sweep),
+            14: _in_turn(self.shared.agree, self._sweep),
+            15: _in_turn(self.lock.steer, self._sweep),
         }
         if len(self._links) > 1:
             jobs |= {6: currents.compare_three, 9: lambda: currents.compare_pair(1)}
@@ -113,10 +116,6 @@ class Synchroniser:
         status.measured_hz = self._clock.hz
         self.currents.share_voltages(self.frequency.power)
 
-    def _note_loads(self) -> None:
-        for shunt in self._shunts:
-            shunt.note_load()
-
     @routine
     def _sweep(self) -> None:
         for shunt in self._shunts:
@@ -126,10 +125,6 @@ class Synchroniser:
         self.currents.gather(self.uncompensated_pu)
         with If(self.currents.fresh & self._quiet & status.locked):
             self.currents.report_shunt()
-
-    def _join(self) -> None:
-        self.lock.join()
-        self._sweep()
 
     @routine
     def _read_stamps(self) -> None:
@@ -153,3 +148,11 @@ class Synchroniser:
             load.weigh()
             sharing.review()
         self.lock.review()
+
+
+def _in_turn(*steps: Callable[[], None]) -> Callable[[], None]:
+    def job() -> None:
+        for step in steps:
+            step()
+
+    return job
