@@ -135,5 +135,5 @@ class Asymmetry(State):
         reach = let(abs(round_trip) / 2 + stamps.noise)
         low, high = let(stamped / 2 - reach), let(stamped / 2 + reach)
         with If(~stamps.relearning & ((self.low < low) | (self.high > high))):
-            is_possible = (self.best >= low) & (self.best <= high)
-            self.cut(low, high, where(is_possible, self.best, stamped / 2))
+            is_near = abs(self.best - stamped / 2) < reach + SAME_ROUTE
+            self.cut(low, high, where(is_near, self.best, stamped / 2))

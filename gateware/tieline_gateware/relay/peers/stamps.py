@@ -32,8 +32,8 @@ SAME_ROUTE = 20 * MICROSECOND
 RESOLUTION = MICROSECOND // 2
 #: With fewer inputs than this the filter cannot carry the phase across a step, and starts again.
 TRUSTED_INPUTS = 8
-#: The first few frames set the jitter. After them it may only grow by degrees, unlike a step.
-JITTER_FRAMES = 8
+#: The jitter may only grow by degrees, unlike a step: in the first few frames by so much at a time.
+JITTER_FRAMES, FIRST_JITTER = 8, 200 * MICROSECOND
 #: A bit of a stamp that is as good as random: above a clock's step, and far below any jitter.
 COIN = 64
 
@@ -139,7 +139,7 @@ class Stamps(State):
         self.last_round_trip = round_trip
         with If(self.frames < JITTER_FRAMES):
             self.frames += 1
-            status.jitter_ticks += excess / 3
+            status.jitter_ticks += minimum(excess, FIRST_JITTER) / 3
         with Else():
             status.jitter_ticks += minimum(excess, 3 * status.jitter_ticks + MICROSECOND) / 32
 

@@ -99,15 +99,16 @@ class LoadEvidence(State):
         # Once the stamps are known to be wrong, the guess is the middle of the best evidence.
         refuted = (asymmetry.correction != 0) | (size < abs(link.standing) * MISCLOSURE_SHARES)
         is_guide = let(refuted & (within * BETTER < asymmetry.finest)) != 0
+        middle = let(clamp(self.error, asymmetry.low, asymmetry.high))
         with If((size > within) & ~(is_better & asymmetry.allows(self.error, within))):
             self.contradiction.advance(cycles=1)
             leave_if(~self._prevails(within))
             self._move(within, replacing=True)
         with Elif(size > within):
             self._move(within)
-        with Elif(is_guide & (size > link.agreement)):
+        with Elif(is_guide & (abs(middle - asymmetry.correction) > link.agreement)):
             self._move(within)
-            asymmetry.best = clamp(self.error, asymmetry.low, asymmetry.high)
+            asymmetry.best = clamp(middle, asymmetry.low, asymmetry.high)
         with Elif(self._end.firm & self.steady.has_run(cycles=TO_AGREE)):
             self._agree()
             with If(is_better):

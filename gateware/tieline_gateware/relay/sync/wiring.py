@@ -96,7 +96,9 @@ class WiringDiagnosis(State):
             finding.set(0)
         self.repeats = where(finding == self.finding, minimum(self.repeats + 1, CONFIRMATIONS), 1)
         self.finding = finding
-        with If(self.repeats == CONFIRMATIONS):
+        # A fault behind a tapped transformer is fed from both ends at any angle, and is small.
+        is_telling = ~self.commissioned | (finding == 0) | (self._currents.local.size > LOADED_PU)
+        with If((self.repeats == CONFIRMATIONS) & is_telling):
             self.alarm = finding
 
     def _find(self) -> Variable:
