@@ -27,11 +27,9 @@ def check_parts(board: Board, placer_log: str) -> None:
     """Raises `CheckFailed` if nextpnr's log counts more of some part than the FPGA has."""
     family, features = board.family, _optional(board)
     logic = [name for name in features if name in (*board.config.carriers, "authentication")]
-    # Any feature lengthens the program, which takes blocks unless the board holds it elsewhere.
-    for part, name, users in (
-        (family.logic_cell, "logic cells", logic),
-        (family.block_ram, "block RAMs", logic if board.external_steps else features),
-    ):
+    # Any feature lengthens the program, which counts unless the board holds it elsewhere.
+    users = logic if board.external_steps else features
+    for part, name in ((family.logic_cell, "logic cells"), (family.block_ram, "block RAMs")):
         count = re.search(rf"\b{part}: +(\d+)/ *(\d+)", placer_log)
         if count and int(count[1]) > int(count[2]):
             sizes = list(board.devices)

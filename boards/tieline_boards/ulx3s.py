@@ -51,6 +51,9 @@ LEDS = ("alarm", "testing", "locked", "armed", "target_a", "target_b", "target_c
 #: The other pin is then the ESP32's enable or its GPIO22, so both are pulled up and neither driven.
 ESP32_GPIO0_PINS = ("L2", "F1")
 
+#: What 25 blocks hold, at 33 bits a word. The RAM and the constants take the 25F's other 31.
+BLOCK_STEPS_25F = 27 * 512
+
 
 class PackedRam(wiring.Component):
     """The datapath's RAM in 29 blocks, where Yosys alone takes 32.
@@ -83,7 +86,9 @@ class Top(Elaboratable):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.terminal = terminal = Terminal(self._config, ram=PackedRam())
+        block_steps = BLOCK_STEPS_25F if isinstance(platform, ULX3S_25F_Platform) else None
+        terminal = Terminal(self._config, ram=PackedRam(), block_steps=block_steps)
+        m.submodules.terminal = terminal
         pads.connect_terminal(m, platform, terminal, HEADER_PINS, ECP5)
         pads.connect_ecp5_flash(m, platform, terminal.flash, FLASH_PINS)
         shown = pads.indicators(terminal)

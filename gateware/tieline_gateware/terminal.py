@@ -97,6 +97,7 @@ class Terminal(wiring.Component):
     What must be timed to the clock is dedicated logic. The rest is the program of `relay`, on one
     `Datapath`. `ram` takes a board's own RAM, with the signature `pins.RAM_PORT.flip()`. With
     `external_steps` the board also holds the program's words, and serves them at `steps`.
+    Otherwise the first `block_steps` of them lie in block RAM, and by default all.
     """
 
     def __init__(
@@ -104,6 +105,7 @@ class Terminal(wiring.Component):
         config: Config | None = None,
         ram: wiring.Component | None = None,
         external_steps: bool = False,
+        block_steps: int | None = None,
     ) -> None:
         self.config = config = config or Config()
         self.ram = ram or GenericRAM()
@@ -130,6 +132,7 @@ class Terminal(wiring.Component):
             external_steps,
             GUARDED_WORDS,
             chained=config.clock_hz <= CHAINED_HZ,
+            block_steps=block_steps,
         )
         self._room = room = AT_STEPS_PORT if external_steps else IN_BLOCK_RAM
         width = {"bits a word": (self.datapath.schedule.layout.size, room.word_bits)}

@@ -11,7 +11,7 @@ from tieline_boards.build import prepare
 MANUAL = Path(__file__).parents[2] / "docs" / "boards.md"
 MODULES = [icebreaker, ulx3s, ecpix5]
 MARKINGS = {
-    icebreaker: lambda pmod, pin: f"PMOD1{'AB'[int(pmod)]} {pin}",
+    icebreaker: lambda pmod, pin: f"PMOD{('1A', '1B', '2')[int(pmod)]} {pin}",
     ulx3s: lambda _, pin: f"G{'P' if '+' in pin else 'N'}{pin[:-1]}",
     ecpix5: lambda pmod, pin: f"PMOD{pmod} {pin}",
 }

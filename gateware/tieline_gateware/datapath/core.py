@@ -15,6 +15,7 @@ from .bundles import CHAINED, SCRATCH, TWO_CLOCKS, Access, Flow
 from .guard import Guard, with_parity
 from .multiplier import product_or
 from .program import Op, Port, Program
+from .rom import SplitROM
 from .schedule import ALIGNMENT, Schedule
 
 
@@ -33,7 +34,8 @@ class Datapath(wiring.Component):
     skips cost one clock more. Needs four 16-bit multipliers.
 
     If `chained`, the second clock of a product is also that of a sum that follows it. That gives
-    the same results in fewer clocks, but needs a slower clock.
+    the same results in fewer clocks, but needs a slower clock. Words beyond `block_steps` are held
+    in logic, not in block RAM.
 
     With `external_steps` it holds no ROM of the words, and fetches them through `steps`. With
     `guarded_words` of RAM, those and its other memories have parity. A bad variable or temporary
@@ -49,6 +51,7 @@ class Datapath(wiring.Component):
         external_steps: bool = False,
         guarded_words: int = 0,
         chained: bool = False,
+        block_steps: int | None = None,
     ) -> None:
         self.schedule = Schedule(program, chained)
         if self.schedule.pass_clocks > budget:
@@ -56,7 +59,7 @@ class Datapath(wiring.Component):
                 f"a pass can take {self.schedule.pass_clocks} clocks, over its budget of {budget}"
             )
         self._audit, self._guarded_words = program.audit, guarded_words
-        self._chained = chained
+        self._chained, self._block_steps = chained, block_steps
         ports = {port.name: _member(port) for port in program.ports if port is not program.audit}
         members = {"ram": Out(RAM_PORT), "ports": Out(wiring.Signature(ports))}
         members |= {"upset": Out(1), "broken": Out(1)}
@@ -181,6 +184,9 @@ class Datapath(wiring.Component):
         if "steps" in self.signature.members:
             return self.steps
         words, width = self.schedule.words, self.schedule.layout.size
+        if self._block_steps is not None and len(words) > self._block_steps:
+            m.submodules.steps = rom = SplitROM(width, words, self._block_steps)
+            return rom
         m.submodules.steps = steps = Memory(shape=width, depth=len(words), init=words)
         return steps.read_port()
 

@@ -44,12 +44,12 @@ class Machine(Program):
         for value in values:
             self._out.write(value.bits)
 
-    def run(self, words, chained=False):
+    def run(self, words, **options):
         """The words written before the program asks for one more than it was given.
 
         `read_at` then holds the clock of each reading, that last one included.
         """
-        self.datapath = dut = Datapath(self, budget=10_000, chained=chained)
+        self.datapath = dut = Datapath(self, budget=10_000, **options)
         source, sink = dut.ports.source, dut.ports.sink
         written, self.read_at = [], []
 

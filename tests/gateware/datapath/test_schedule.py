@@ -38,7 +38,7 @@ def branching_program():
 @pytest.mark.parametrize("chained", [False, True])
 def test_the_longest_pass_is_exactly_as_long_as_predicted(chained):
     machine = branching_program()
-    machine.run([0, 1, 2, 3], chained)
+    machine.run([0, 1, 2, 3], chained=chained)
     clocks = machine.pass_clocks(1)
     assert min(clocks) < max(clocks) == machine.datapath.schedule.pass_clocks
 
@@ -61,6 +61,13 @@ def test_a_chained_datapath_gives_the_same_words_in_fewer_clocks():
     plain, plain_clocks = machine.run(words), machine.pass_clocks(3)
     assert machine.run(words, chained=True) == plain
     assert max(machine.pass_clocks(3)) == machine.datapath.schedule.pass_clocks < max(plain_clocks)
+
+
+@pytest.mark.parametrize("block_steps", [3, 8, 13])
+def test_a_program_runs_the_same_with_its_end_in_logic(block_steps):
+    machine = branching_program()
+    assert machine.run([0, 1, 2, 3], block_steps=block_steps) == [1, 2, 2, 3]
+    assert len(machine.datapath.schedule.words) > block_steps
 
 
 def test_work_that_takes_turns_is_counted_once_a_round():
