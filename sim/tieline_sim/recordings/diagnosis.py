@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tieline_gateware.errors import BadInput
 from tieline_gateware.formats import COUNTS_PER_PU_CURRENT
 
 from .cycles import Cycle, rotation_of, steady_hz
 from .ends import End
+from .recording import Recording
 from .traces import Stretch
 
 FULL_SCALE_PU = 2**15 / COUNTS_PER_PU_CURRENT
@@ -42,6 +44,14 @@ def survey(stretches: Sequence[Stretch]) -> Grid:
             if rotation := next(filter(None, map(rotation_of, sets)), None):
                 return Grid(grid_hz, rotation)
     return Grid(grid_hz, None)
+
+
+def declared_hz(recording: Recording) -> float:
+    """The file's own word, for when its currents show no frequency."""
+    hz = recording.nominal_hz or 60
+    if not 40 <= hz <= 70:
+        raise BadInput(f"{recording.path} is of a {hz:g} Hz system; the relay serves 50 and 60 Hz")
+    return hz
 
 
 def opening_warnings(stretch: Stretch, opening: Cycle, grid: Grid) -> Iterator[str]:

@@ -117,23 +117,25 @@ def choose_ends(
     file: Path, remote_file: Path | None, local: Sequence[str] | None, remote: Sequence[str] | None
 ) -> tuple[End, End | None]:
     """The local currents, and the remote ones if there are any."""
-    near = _read(file)
+    near = read_currents(file)
     if remote_file:
-        return _end(near, local, "--local"), _end(_read(remote_file), remote, "--remote")
+        return choose_end(near, local, "--local"), choose_end(
+            read_currents(remote_file), remote, "--remote"
+        )
     if remote is None:
-        return _end(near, local, "--local"), None
-    far = _end(near, remote, "--remote")
-    return _end(near, local, "--local", far.all_channels), far
+        return choose_end(near, local, "--local"), None
+    far = choose_end(near, remote, "--remote")
+    return choose_end(near, local, "--local", far.all_channels), far
 
 
-def _end(
+def choose_end(
     recording: Recording, wanted: Sequence[str] | None, option: str, besides: CurrentSet = ()
 ) -> End:
     first, *added = choose(recording, wanted, option, besides)
     return End(recording, first, tuple(added))
 
 
-def _read(path: Path) -> Recording:
+def read_currents(path: Path) -> Recording:
     recording = read_recording(path)
     require_currents(recording)
     require_two_cycles(path, recording.t_s[-1], 60)

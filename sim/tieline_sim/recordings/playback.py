@@ -13,7 +13,7 @@ from . import advice, alignment, diagnosis, startup
 from .channels import ratio_match
 from .coverage import playable_spans, require_two_cycles
 from .ends import End, choose_ends
-from .recording import Floats, Recording
+from .recording import Floats
 from .traces import Span, Stretch, Trace, overlaps, shared_spans, summed
 from .voltages import Voltages, load_voltages
 from .waveform import Waveform
@@ -95,7 +95,7 @@ def load_playback(
 
     stretches = [Stretch(currents + volts.traces, span) for span in spans]
     grid = diagnosis.survey(stretches)
-    nominal_hz = 50 if (grid.hz or _declared_hz(near.recording)) < 55 else 60
+    nominal_hz = 50 if (grid.hz or diagnosis.declared_hz(near.recording)) < 55 else 60
     require_two_cycles(near.recording.path, sum(span.length_s for span in spans), nominal_hz)
     rotation = grid.rotation or "abc"
     waveform = Waveform(stretches, grid.hz or nominal_hz, from_rest)
@@ -205,11 +205,3 @@ def _pass_start_up(
         f"a solver's do; --window 0,{spans[-1].to_s:.4f} replays it, after a dead line"
     )
     return False
-
-
-def _declared_hz(recording: Recording) -> float:
-    """The file's own word, for when its currents show no frequency."""
-    hz = recording.nominal_hz or 60
-    if not 40 <= hz <= 70:
-        raise BadInput(f"{recording.path} is of a {hz:g} Hz system; the relay serves 50 and 60 Hz")
-    return hz

@@ -28,7 +28,8 @@ from .ends import End
 from .traces import Span, Stretch, Trace, overlaps, shared_spans
 
 _FULL_SCALE_PU = 2**15 / COUNTS_PER_PU_VOLTAGE
-_OPTIONS = ("--local-volts", "--remote-volts")
+ROLES = ("local", "remote", "third")
+_OPTIONS = [f"--{role}-volts" for role in ROLES]
 #: A whole number of cycles at 50 Hz, and near enough to one at 60 Hz for three phases together.
 _RMS_S = 0.02
 _RMS_POINTS = 32
@@ -64,7 +65,7 @@ def load_voltages(
 
     sets: dict[int, End] = {}
     traces: list[Trace] = []
-    for terminal, found in _choose(ends, wanted, asked, notes).items():
+    for terminal, found in choose_voltages(ends, wanted, asked, notes).items():
         first = next(iter(sets.values()), found).channels[0]
         scales = [volts_per_unit(channel) * vt_match(first, channel) for channel in found.channels]
         try:
@@ -83,7 +84,7 @@ def load_voltages(
         return Voltages()
 
     leader = next(iter(sets.values()))
-    usual_volts = _usual_rms(traces[:3], spans)
+    usual_volts = usual_rms(traces[:3], spans)
     how = ""
     if base_volts is None:
         if usual_volts is None:
@@ -94,10 +95,10 @@ def load_voltages(
         base_volts, how = 1e3 * base_volts, ", taking --base-volts to be in the file's kV"
     for terminal, found in sets.items():
         unit = f"; 1 pu is {base_volts:.6g} V{how}" if found is leader else ""
-        notes.append(f"{('Local', 'Remote')[terminal]} voltages: {found}{unit}.")
+        notes.append(f"{ROLES[terminal].capitalize()} voltages: {found}{unit}.")
 
     for place, found in enumerate(sets.values()):
-        level_pu = (_usual_rms(traces[3 * place :][:3], spans) or base_volts) / base_volts
+        level_pu = (usual_rms(traces[3 * place :][:3], spans) or base_volts) / base_volts
         if not 0.7 < level_pu < 1.3:
             clipped = ", and are clipped" * (math.sqrt(2) * level_pu > _FULL_SCALE_PU)
             warnings.append(
@@ -107,7 +108,7 @@ def load_voltages(
     return Voltages(tuple(sets), [Trace(t.t_s, t.pu / base_volts) for t in traces], base_volts)
 
 
-def _choose(
+def choose_voltages(
     ends: Sequence[End], wanted: Sequence[Sequence[str] | None], asked: bool, notes: list[str]
 ) -> dict[int, End]:
     """Those given; then those named like an end's currents; then a file's only other set."""
@@ -142,7 +143,7 @@ def _choose(
             )
             if asked and not chosen:
                 raise BadInput(choice)
-            notes.append(f"No {('local', 'remote')[terminal]} voltages: {choice}")
+            notes.append(f"No {ROLES[terminal]} voltages: {choice}")
     return {n: End(ends[n].recording, chosen[n]) for n in sorted(chosen)}
 
 
@@ -164,7 +165,7 @@ def _require_cover(found: End, traces: Sequence[Trace], spans: Sequence[Span]) -
             raise BadInput(f"{found} hold no waveform at times when the currents do")
 
 
-def _usual_rms(traces: Sequence[Trace], spans: Sequence[Span]) -> float | None:
+def usual_rms(traces: Sequence[Trace], spans: Sequence[Span]) -> float | None:
     """Where the voltage is first near its highest, which on a live line is as the record opens."""
     offsets_s = np.arange(_RMS_POINTS) * _RMS_S / _RMS_POINTS
     levels = []

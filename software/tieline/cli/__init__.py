@@ -19,6 +19,7 @@ COMMANDS: tuple[str, ...] = (
     "run",
     "verify",
     "replay",
+    "analyse",
     "build",
     "export",
     "virtual-board",

@@ -13,6 +13,7 @@ from tieline_sim.scenario import DERIVED_SETTINGS
 from ..host.settings import load_settings
 from ..replays import Options, folder_summary, records_in, replay_all, write_replay
 from ..report.folder import write_verdicts
+from . import channels
 from .common import (
     DEFAULT_OUT,
     EngineOption,
@@ -33,20 +34,10 @@ def replay(
         Path, typer.Argument(help="COMTRADE (.cfg, .dat or .cff), CSV, or a folder of them.")
     ],
     file2: Annotated[Path | None, typer.Argument(help="The far end's own recording.")] = None,
-    local: Annotated[
-        str | None,
-        typer.Option(metavar="A,B,C", help="This end's currents, by name or position from 1."),
-    ] = None,
-    remote: Annotated[
-        str | None,
-        typer.Option(metavar="A,B,C", help="The far end's currents, in FILE2 if there is one."),
-    ] = None,
-    invert_remote: Annotated[
-        bool, typer.Option("--invert-remote", help="The far CTs were wired the other way.")
-    ] = False,
-    base_amps: Annotated[
-        float | None, typer.Option(help="1 pu, in the file's amperes. Default: its CT rating.")
-    ] = None,
+    local: channels.LocalOption = None,
+    remote: channels.RemoteOption = None,
+    invert_remote: channels.InvertOption = False,
+    base_amps: channels.BaseAmpsOption = None,
     nominal_hz: Annotated[
         int | None, typer.Option(help="50 or 60. Default: found from the currents.")
     ] = None,
@@ -57,25 +48,14 @@ def replay(
         str, typer.Option(metavar="A,B", help="The channel's delays, outward and back.")
     ] = "5,5",
     bit_rate: Annotated[int, typer.Option(help="1000000 or 64000.")] = FAST_BIT_RATE,
-    shift_ms: Annotated[
-        float | None, typer.Option(help="Add this to the time of the remote currents.")
-    ] = None,
-    window: Annotated[
-        str | None, typer.Option(metavar="FROM,TO", help="Replay only these seconds.")
-    ] = None,
+    shift_ms: channels.ShiftOption = None,
+    window: channels.WindowOption = None,
     as_json: JsonOption = False,
     out: OutOption = DEFAULT_OUT,
-    local_volts: Annotated[
-        str | None, typer.Option(metavar="A,B,C", help="This end's voltages, chosen likewise.")
-    ] = None,
-    remote_volts: Annotated[
-        str | None, typer.Option(metavar="A,B,C", help="The far end's voltages.")
-    ] = None,
-    base_volts: Annotated[
-        float | None,
-        typer.Option(help="1 pu, rms to ground, in the file's volts. Default: as recorded."),
-    ] = None,
-    no_volts: Annotated[bool, typer.Option("--no-volts", help="Replay currents only.")] = False,
+    local_volts: channels.LocalVoltsOption = None,
+    remote_volts: channels.RemoteVoltsOption = None,
+    base_volts: channels.BaseVoltsOption = None,
+    no_volts: channels.NoVoltsOption = False,
     engine: EngineOption = "rtl",
     jobs: Annotated[
         int | None,
@@ -91,14 +71,14 @@ def replay(
         chosen["nominal_hz"] = nominal_hz
     options = Options(
         playback={
-            "local": _names(local),
-            "remote": _names(remote),
+            "local": channels.names(local),
+            "remote": channels.names(remote),
             "invert_remote": invert_remote,
             "base_amps": base_amps,
             "shift_ms": shift_ms,
             "window_s": None if window is None else number_pair("--window", window),
-            "local_volts": _names(local_volts),
-            "remote_volts": _names(remote_volts),
+            "local_volts": channels.names(local_volts),
+            "remote_volts": channels.names(remote_volts),
             "base_volts": base_volts,
             "voltages": not no_volts,
         },
@@ -113,10 +93,6 @@ def replay(
         raise BadInput(f"{file} is a folder, whose records are replayed singly; leave out {file2}")
     else:
         _replay_folder(file, options, jobs, out, as_json)
-
-
-def _names(option: str | None) -> list[str] | None:
-    return None if option is None else option.split(",")
 
 
 def _replay_file(

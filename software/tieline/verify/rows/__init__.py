@@ -15,6 +15,7 @@ from . import (
     frequency,
     histories,
     learning,
+    location,
     netlist,
     recordings,
     shunt,
@@ -82,6 +83,7 @@ def find_cases(
         *histories.cases(sweep_cases, wanted),
         *endurance.cases(sweep_cases, wanted),
         *with_repeats(frequency.cases(), wanted),
+        *location.cases(sweep_cases, wanted),
         *netlist.cases(),
         *(recordings.cases(recordings_folder) if recordings_folder else ()),
     ]
