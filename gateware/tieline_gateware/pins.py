@@ -16,6 +16,7 @@ from .wire.features import FEATURES, Fit, fitting
 from .wire.link_settings import CARRIERS, LINK_KEY, Carrier
 from .wire.register import Keying
 from .wire.registers import ELEMENT_BITS, SETTINGS, Alarm, Register, Route
+from .wire.scheme import CONTACT_INPUTS as CONTACT_INPUTS
 
 RAM_ADDRESS_BITS = 14
 STEP_ADDRESS_BITS = 14
@@ -180,8 +181,6 @@ STATUS_PINS = wiring.Signature(
         "alignment_bound": Out(32),  # in ticks
     }
 )
-
-CONTACT_INPUTS = 8
 
 
 class OutputPin(enum.IntFlag):

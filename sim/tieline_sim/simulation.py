@@ -291,6 +291,7 @@ class Simulation:
         inputs = {n: schedules.input_changes(scenario, n) for n in scenario.numbers}
         inputs_before, self._inputs = self._inputs or inputs, inputs
         self._upsets = scenario.events_of(Upset)
+        self._breaker_contacts = schedules.breaker_contacts(scenario)
         ways = [(number, *port) for number in scenario.numbers for port in scenario.ports(number)]
         self._routes = {way: schedules.routes(scenario, *way) for way in ways}
 
@@ -354,6 +355,7 @@ class Simulation:
             pu = np.ascontiguousarray(channels, np.float64)
             station.call("extend_waveforms", first, pu.ctypes.data, len(t_s), _COUNTS_PER_PU)
 
+        self._follow_breakers()
         self._world.advance(until_s, self._look_ahead(until_s))
         self._elapsed_s = until_s
 
@@ -373,6 +375,14 @@ class Simulation:
         if self._monitor:
             on_main = {way[:2]: entries for way, entries in sent.items() if not way[2]}
             self._monitor.absorb(self.now_s, changes, samples, on_main)
+
+    def _follow_breakers(self) -> None:
+        """A circuit's poles drive the inputs that are set to be their contacts."""
+        for number, pin, phases in self._breaker_contacts if self._circuit else ():
+            assert self._circuit
+            levels = self._circuit.contact(number, phases)
+            changes = [(self._begin_s + max(t_s, -1), closed) for t_s, closed in levels]
+            self.terminals[number - 1].drive(pin, changes)
 
     def _from_outside(self, t_s: Floats) -> Floats:
         """The waveforms of a source that is the user's own."""

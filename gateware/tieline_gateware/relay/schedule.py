@@ -38,6 +38,8 @@ from ..pins import Config
 from ..safety.watchdog import FINISHED, SETTING_UP
 from ..wire.digest import DIGEST_BITS, MULTIPLIER, mix
 from ..wire.registers import IDENTITY, MAGIC, SETTINGS, STATUS, Alarm, Block, Route
+from ..wire.scheme import Mode
+from .host.metering import Metering
 from .host.service import HostService
 from .measure.angle import AngleMeter
 from .measure.meter import Meter
@@ -47,6 +49,7 @@ from .peers.link import Link, mirrored, on_used_links
 from .peers.sender import Outgoing, Sender
 from .peers.spare import SpareRoute
 from .protection.protection import Protection
+from .scheme.scheme import Scheme
 from .state.clock import SAMPLES_PER_BEAT, SampleClock
 from .state.history import History
 from .state.mailbox import Inbox, Mailbox
@@ -108,14 +111,18 @@ class Relay(State):
         self._carriers = [LinkCarrier(config, link) for link in self._links]
         self.sync = sync = Synchroniser(clock, self.meter, history, self._links, angles)
         self._protection = self._host = self.pins = None
+        self.scheme = self._metering = None
         if not config.clock_only:
             self.pins = PinImage(config.clock_hz)
             self._protection = Protection(clock, self.meter, history, self._links)
             keyed = [c.authentication for c in self._carriers if c.authentication]
             self._host = HostService(config, clock, self.meter, hosts, self._inbox, keyed)
+            self._metering = Metering(clock, self.meter, history, self._links)
+            parts = clock, self.meter, history, self._links, self.pins, self._protection
+            self.scheme = Scheme(config, *parts, sync.uncompensated_pu)
         epoch = self._host.epoch if self._host else None
         self._supervision = Supervision(
-            self._links, sync, self._protection, self._carriers, epoch, spare
+            self._links, sync, self._protection, self._carriers, epoch, spare, self.scheme
         )
         flags: dict[str, Expr] = {
             "settled": sync.frequency.settled,
@@ -123,9 +130,10 @@ class Relay(State):
             "unfit": self._supervision.unfit,
             "compensated": sync.frequency.has_voltage,
         }
-        if self._protection:
+        if self._protection and self.scheme:
             flags |= {
-                "testing": self._protection.under_test,
+                "compensated": self.scheme.unless(Mode.STUB, sync.frequency.has_voltage),
+                "testing": self.scheme.or_in(Mode.TEST, self._protection.under_test),
                 "trip": self._protection.trip.transfer,
             }
 
@@ -176,6 +184,8 @@ class Relay(State):
             self._protection.start()
         if self.pins:
             self.pins.start()
+        if self.scheme:
+            self.scheme.start()
         self._drive_status_pins()
         self._clock.skip()  # one from during the set-up is stale
 
@@ -216,6 +226,8 @@ class Relay(State):
                 self._protection.respond()
         with Elif(Turn(clock.count, every=SAMPLES_PER_BEAT, at=1)):
             self._follow_settings()
+            if self.scheme:
+                self.scheme.beat()
             self._supervision.beat()
             self._do_job()
             self._drive_status_pins()
@@ -257,6 +269,8 @@ class Relay(State):
         clock = self._clock
         clock.beat()
         self.meter.measure()
+        if self.scheme:
+            self.scheme.after_measuring()
         on_used_links(self._links, lambda link: self._senders[link.index].send())
         with If((clock.count + 1) & SAMPLES_PER_CYCLE - 1 == 0):
             clock.end_cycle()
@@ -264,9 +278,11 @@ class Relay(State):
     @routine
     def _do_job(self) -> None:
         count = self._clock.count
-        for beat, job in self.sync.jobs().items():
+        lists = [part.jobs() for part in (self.sync, self.scheme, self._metering) if part]
+        for beat in dict.fromkeys(beat for jobs in lists for beat in jobs):
             with If(Turn(count, every=SAMPLES_PER_CYCLE, at=beat * SAMPLES_PER_BEAT + 1)):
-                job()
+                for job in (jobs[beat] for jobs in lists if beat in jobs):
+                    job()
                 leave()
 
     def _log_events(self) -> None:

@@ -18,11 +18,13 @@ from ..datapath import (
 )
 from ..wire.frames import NEEDS_VERSION_2
 from ..wire.registers import DISARMING, STATUS, Alarm
+from ..wire.scheme import Mode
 from .host.epoch import Epoch
 from .peers.carrier import LinkCarrier
 from .peers.link import Link, on_used_links
 from .peers.spare import SpareRoute
 from .protection.protection import Protection
+from .scheme.scheme import Scheme
 from .state.clock import BEATS_PER_CYCLE
 from .state.memory_map import LASTING
 from .state.view import status
@@ -51,15 +53,18 @@ class Supervision(State):
         carriers: Sequence[LinkCarrier],
         epoch: Epoch | None,
         spare: SpareRoute | None,
+        scheme: Scheme | None,
     ) -> None:
+        self._scheme = scheme
         self._carriers, self._epoch, self._spare = carriers, epoch, spare
         self._links, self._sync, self._protection = links, sync, protection
 
     @property
     def unfit(self) -> Condition:
-        """Whether this end's currents cannot be trusted."""
+        """Whether this end's currents cannot be trusted, or it is cut out."""
         no_samples = (self.adc_fault_beats != 0) & ~status.injecting
-        return self._sync.wiring.miswired | no_samples | LASTING.settings_lost
+        unfit = self._sync.wiring.miswired | no_samples | LASTING.settings_lost
+        return self._scheme.or_in(Mode.CUT_OUT, unfit) if self._scheme else unfit
 
     def note_adc_fault(self) -> None:
         self.adc_fault_beats = ADC_FAULT_BEATS
@@ -86,9 +91,11 @@ class Supervision(State):
                 status.alarms = self._spare.beat(status.alarms)
         lock.beat()
         status.alarms |= self._sync.alarms
-        if self._protection:
+        if self._protection and self._scheme:
+            status.alarms |= self._scheme.alarms
+            withdrawn = status.alarms & (Alarm.CUT_OUT | Alarm.STUB) != 0
             self._protection.allow_for(self._sync.uncompensated_pu)
-            self._protection.arm(lock.complete, self.unfit | wiring.objects)
+            self._protection.arm(lock.complete, self.unfit | wiring.objects | withdrawn)
             self._protection.trip.beat()
             status.alarms |= self._protection.alarms
 

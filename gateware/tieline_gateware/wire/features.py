@@ -23,6 +23,8 @@ FEATURES = {
     "c37.94": Feature("The C37.94 carrier", Fit.OPTION),
     "authentication": Feature("Frames that are sealed with `link_key`", Fit.OPTION),
     "spare_route": Feature("A second route to the same peer", Fit.NONE),
+    "inputs": Feature("Contact inputs: 52a, cut-out, test, transfer trip and stub", Fit.NONE),
+    "breaker_failure": Feature("Breaker failure", Fit.NONE),
 }
 
 

@@ -20,7 +20,7 @@ SYNC_VERSION, SYNC_VERSION_2 = 1, 2
 #: The offer: this in the void `leg` of a frame with no echo, where version 1 does not look.
 OFFER = 0x32454954  # "TIE2"
 #: What is off with a peer that does not take it up.
-NEEDS_VERSION_2 = ("line_learning", "interval_after_restart")
+NEEDS_VERSION_2 = ("line_learning", "interval_after_restart", "far_modes", "far_voltages")
 
 FAST_BIT_RATE = 1_000_000
 SLOW_BIT_RATE = 64_000
@@ -126,6 +126,11 @@ class Topic(enum.IntEnum):
     CORRECTION = 1
     INTERVAL = 2
     VOLTAGE = 3
+    MODES = 4  # a `wire.scheme.Mode`
+    CT_SCALE = 5  # that setting's word
+    VOLTAGE_A = 6  # a `wire.metering.METERED_VOLTAGE`
+    VOLTAGE_B = 7
+    VOLTAGE_C = 8
 
 
 #: The error of the stamps that the sender's clock corrects for: how much further ahead the

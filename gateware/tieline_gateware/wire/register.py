@@ -141,9 +141,10 @@ class Overflow(Register):
 
 @dataclass(frozen=True)
 class Gap:
-    """Words of a block that hold nothing."""
+    """Words of a block that hold no register. If they have a name, the block can say where."""
 
     words: int
+    name: str = ""
 
 
 class Block:
@@ -170,6 +171,8 @@ class Block:
         self.overflows: dict[str, Register] = {}
         used = 0
         for entry in entries:
+            if isinstance(entry, Gap) and entry.name:
+                self._indices[entry.name] = used
             used += entry.words if isinstance(entry, Gap) else self._add(entry, used)
         self.words = max(size, used + -used % DATA_WORDS)
         everywhere = [start + k for start, words in self.places for k in range(words)]

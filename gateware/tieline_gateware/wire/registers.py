@@ -14,7 +14,9 @@ from .curves import CURVES
 from .features import FEATURES
 from .frames import FAST_BIT_RATE, NEEDS_VERSION_2, SLOW_BIT_RATE
 from .link_settings import LINK_KEY, carrier_settings
+from .metering import METERING_WORDS
 from .register import Block, Gap, Overflow, Register
+from .scheme import SCHEME_SETTINGS, SCHEME_STATUS
 
 MAGIC = 0x4C454954  # "TIEL"
 Q16 = 2**16
@@ -39,6 +41,10 @@ class Alarm(enum.IntFlag):
     SETTINGS_LOST = 1 << 13
     AUTHENTICATION = 1 << 14
     ROUTE_DOWN = 1 << 15
+    DIFFERENTIAL = 1 << 16
+    CUT_OUT = 1 << 17
+    STUB = 1 << 18
+    BREAKER_CONTACT = 1 << 19
 
 
 #: With any of these the relay itself has failed.
@@ -58,6 +64,8 @@ DISARMING = (
     | Alarm.NOT_LOCKED
     | Alarm.SELF_TEST
     | Alarm.AUTHENTICATION
+    | Alarm.CUT_OUT
+    | Alarm.STUB
 )
 
 
@@ -72,6 +80,9 @@ class Element(enum.IntEnum):
     BACKUP_PHASE = 5
     BACKUP_GROUND = 6
     BACKUP_INSTANT = 7
+    TRANSFER_INPUT = 8
+    STUB = 9
+    BREAKER_FAILURE = 10
 
 
 ELEMENT_BITS = max(Element).bit_length()
@@ -204,6 +215,7 @@ SETTINGS = Block(
              (0, 100_000), 256),
     Register("base_volts", "1 pu of voltage in primary volts to neutral. 0 if unknown", 0.0,
              (0, 1_000_000), 256),
+    *SCHEME_SETTINGS,
     further=[(168, 28), (256, 56)],
 )
 
@@ -266,6 +278,8 @@ STATUS = Block(
     Register("second_link_state", "Of the second link", choices=_names(LinkState)),
     Register("shunt_pu", "The steady current that leaves the line unmeasured, beyond what is "
              "compensated", scale=Q16),
+    *SCHEME_STATUS,
+    Gap(METERING_WORDS, "metering"),
     further=[(568, 112)],
 )
 

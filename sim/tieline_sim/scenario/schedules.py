@@ -120,6 +120,18 @@ def input_changes(scenario: Scenario, number: int) -> dict[int, list[Change]]:
     }
 
 
+def breaker_contacts(scenario: Scenario) -> list[tuple[int, int, str]]:
+    """The terminal, the input and the phases of each 52a contact that no event drives."""
+    driven = {(event.terminal, event.number) for event in scenario.events_of(ContactInput)}
+    found = []
+    for number in scenario.numbers:
+        for pin in range(1, CONTACT_INPUTS + 1):
+            kind, _, phase = scenario.settings_of(number).get(f"input_{pin}", "").partition("_")
+            if kind.lower() == "breaker" and (number, pin) not in driven:
+                found.append((number, pin, phase.lower() or "abc"))
+    return found
+
+
 def power_changes(scenario: Scenario, number: int) -> list[Change]:
     """When a terminal loses its power (0) and gets it (1)."""
     outages = [(0.0, scenario.terminals[number - 1].start_s)]

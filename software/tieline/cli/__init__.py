@@ -31,6 +31,7 @@ COMMANDS: tuple[str, ...] = (
     "record",
     "peer",
     "bench",
+    "commission",
 )
 # fmt: on
 

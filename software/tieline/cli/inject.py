@@ -12,10 +12,12 @@ from tieline_gateware.formats import PHASES
 
 from ..host.bench import LOCK_LIMIT_S
 from ..host.board import Board, Injection
+from ..host.metering import Metering
 from ..host.values import Status
 from .common import JsonOption, console, print_json, progress, warn
+from .metering import metering_json
 from .ports import PortOption, connected, positive
-from .status import status_table
+from .status import status_panel
 
 _PREFAULT_S = 0.25  # long enough to fill the record before a trip
 
@@ -72,14 +74,15 @@ def inject(
             before = board.status()
             undo.enter_context(board.injecting(injection))
             after = _hold(board, duration_s)
+        metering = Metering.of(after, board.settings())
 
     trip_time_ms = after.trip_time_ms if after.targets and not before.targets else None
     if before.targets:
         warn("targets stood already, so no trip was timed; --clear clears them")
     if as_json:
-        print_json({**after, "trip_time_ms": trip_time_ms})
+        print_json({**after, **metering_json(after, metering), "trip_time_ms": trip_time_ms})
         return
-    console.print(status_table(after))
+    console.print(status_panel(after, metering))
     if trip_time_ms is not None:
         console.print(f"Tripped {', '.join(after.targets)} after {trip_time_ms:.2f} ms.")
 

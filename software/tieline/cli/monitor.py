@@ -7,10 +7,19 @@ from typing import Annotated
 import typer
 
 from ..host.log import StatusLog
+from ..host.metering import Metering
 from ..host.values import Status
 from .common import JsonOption, prepare_folder, print_json
+from .metering import (
+    BaseAmpsOption,
+    BaseVoltsOption,
+    bases,
+    differentials,
+    metering_json,
+    positive_sequence,
+)
 from .ports import PortOption, connected, live_view, positive
-from .status import status_table
+from .status import status_panel
 
 
 def monitor(
@@ -29,18 +38,27 @@ def monitor(
         Path | None, typer.Option(metavar="DIR", help="Log to monitor.csv in this folder.")
     ] = None,
     as_json: JsonOption = False,
+    base_amps: BaseAmpsOption = None,
+    base_volts: BaseVoltsOption = None,
 ) -> None:
     """Watch a board's status, and log it if asked to."""
     duration_s = positive("--duration", duration)
+    given = bases(base_amps, base_volts)
     if out:
         prepare_folder(out)
         csv = out / (csv or "monitor.csv")
     count = 0
     with contextlib.ExitStack() as stack:
         board = stack.enter_context(connected(port))
-        reading = board.status()
+        reading, settings = board.status(), board.settings() | given
         log = stack.enter_context(StatusLog(csv)) if csv else None
-        show = stack.enter_context(live_view(status_table, _line, quiet=as_json))
+        show = stack.enter_context(
+            live_view(
+                lambda status: status_panel(status, Metering.of(status, settings)),
+                lambda status: _line(status, Metering.of(status, settings)),
+                quiet=as_json,
+            )
+        )
         stack.enter_context(contextlib.suppress(KeyboardInterrupt))
         for reading in stack.enter_context(contextlib.closing(board.stream(every))):
             if log:
@@ -50,11 +68,17 @@ def monitor(
             if reading.time_s >= duration_s:
                 break
     if as_json:
-        print_json({**reading, "readings": count, "csv": csv and str(csv)})
+        metered = metering_json(reading, Metering.of(reading, settings))
+        print_json({**reading, **metered, "readings": count, "csv": csv and str(csv)})
 
 
-def _line(reading: Status) -> str:
+def _line(reading: Status, metering: Metering) -> str:
     states = [name for name in ("locked", "armed", "testing") if reading[name]]
     trips = [f"target_{phase}" for phase in reading.targets]
     figures = f"{reading.time_s:8.3f} s  {reading.measured_hz:.4f} Hz  {reading.source:8}"
-    return "  ".join([figures, *states, *reading.alarms, *trips])
+    if trips and "element" in reading:
+        trips.append(f"by {reading.element}")
+    ends = [f"T{e['terminal']} {positive_sequence(e)}" for e in metering.as_json()]
+    worst = max(d["percent_of_restraint"] or 0 for d in differentials(reading, metering).values())
+    metered = [*ends, f"differential {worst:.0f} % of restraint"]
+    return "  ".join([figures, *states, *reading.alarms, *trips, *metered])

@@ -1,28 +1,49 @@
 """`tieline status`: what a terminal measures now."""
 
-import math
-
+from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
 from tieline_gateware.formats import PHASES
 
+from ..host.metering import Metering
 from ..host.values import Status
 from .common import JsonOption, console, print_json
+from .metering import (
+    BaseAmpsOption,
+    BaseVoltsOption,
+    bases,
+    differentials,
+    metering_json,
+    metering_table,
+)
 from .ports import PortOption, connected
 
 
-def status(port: PortOption, as_json: JsonOption = False) -> None:
-    """Show a board's lock, frequency, channel and alarms."""
+def status(
+    port: PortOption,
+    as_json: JsonOption = False,
+    base_amps: BaseAmpsOption = None,
+    base_volts: BaseVoltsOption = None,
+) -> None:
+    """Show a board's lock, channel and alarms, and every end's currents and voltages."""
+    given = bases(base_amps, base_volts)
     with connected(port) as board:
         reading = board.status()
+        metering = Metering.of(reading, board.settings() | given)
     if as_json:
-        print_json(dict(reading))
+        print_json({**reading, **metering_json(reading, metering)})
     else:
-        console.print(status_table(reading))
+        console.print(status_panel(reading, metering))
 
 
-def status_table(reading: Status) -> Table:
+def status_panel(reading: Status, metering: Metering) -> Group:
+    table = status_table(reading, metering)
+    return Group(table, "", metering_table(metering)) if metering.ends else Group(table)
+
+
+def status_table(reading: Status, metering: Metering | None = None) -> Table:
+    metering = metering or Metering(())
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold")
 
@@ -37,25 +58,42 @@ def status_table(reading: Status) -> Table:
     unarmed = f"not armed: {reading.unarmed_reason}"
     add("Protection", *(("armed", "green") if reading.armed else (unarmed, "red")))
     if reading.testing:
-        who = "this end" if reading.injecting else "another end"
+        is_here = reading.injecting or "test" in reading.get("modes", ())
+        who = "this end" if is_here else "another end"
         add("Test", f"trip pins blocked by {who}", "yellow")
+    for label, prefix in (("This end", ""), ("Far end", "far_"), ("Second far end", "second_far_")):
+        if modes := reading.get(f"{prefix}modes"):
+            add(label, _modes(modes), "" if modes == ["closed"] else "yellow")
+    if inputs := reading.get("inputs"):
+        add("Inputs on", ", ".join(inputs))
     add("Alarms", ", ".join(reading.alarms) or "none", "red" if reading.alarms else "")
     if off := reading.get("off_for_older_peer"):
         add("Older peer", f"so these are off: {', '.join(off)}".replace("_", " "), "yellow")
     add("Targets", ", ".join(reading.targets) or "none", "red" if reading.targets else "")
+    add("Last trip", reading.get("element", "none").replace("_", " "))
     add("Recorder", reading.recorder)
-    add("Current", _magnitudes(reading, "i{}_squared"))
-    add("Differential", _magnitudes(reading, "operate_{}"))
-    add("Trips above", _magnitudes(reading, "restraint_{}"))
+    if not metering.ends:
+        sizes = (f"{x} {_amount(reading[f'i{x}_squared'] ** 0.5, metering)}" for x in PHASES)
+        add("Current", "  ".join(sizes))
+    for label, key in (("Differential", "pu"), ("Trips above", "restraint_pu")):
+        each = differentials(reading, metering).items()
+        add(label, "  ".join(f"{x} {_amount(values[key], metering)}" for x, values in each))
     add("Link", _link(reading, ""))
     if reading.second_frames_good:
         add("Second link", _link(reading, "second_"))
     return table
 
 
-def _magnitudes(reading: Status, register: str) -> str:
-    roots = (f"{x} {math.sqrt(max(0, reading[register.format(x)])):.3f}" for x in PHASES)
-    return "  ".join(roots) + " pu"
+def _amount(pu: float, metering: Metering) -> str:
+    return f"{pu * metering.base_amps:.1f} A" if metering.base_amps else f"{pu:.3f} pu"
+
+
+def _modes(modes: list[str]) -> str:
+    poles = [mode.removeprefix("open_") for mode in modes if mode.startswith("open_")]
+    breaker = "breaker open" if len(poles) == len(PHASES) else f"pole {' and '.join(poles)} open"
+    names = {"closed": "breaker closed", "transfer": "sending a transfer trip"}
+    others = [names.get(m, m.replace("_", " ")) for m in modes if not m.startswith("open_")]
+    return ", ".join([breaker] * bool(poles) + others)
 
 
 def _link(reading: Status, prefix: str) -> str:

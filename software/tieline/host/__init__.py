@@ -2,8 +2,10 @@
 
 from .bench import Check, run_bench
 from .board import Board, Injection
+from .commissioning import Finding, check_under_load
 from .events import Event, EventLog, read_events
 from .keys import load_key, make_key
+from .metering import Metering
 from .peer import PeerReport, act_as_peer
 from .record import Record, read_record
 from .settings import compare_settings, load_settings, save_settings
@@ -14,12 +16,15 @@ __all__ = [
     "Check",
     "Event",
     "EventLog",
+    "Finding",
     "Identity",
     "Injection",
+    "Metering",
     "PeerReport",
     "Record",
     "Status",
     "act_as_peer",
+    "check_under_load",
     "compare_settings",
     "load_key",
     "load_settings",

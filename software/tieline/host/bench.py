@@ -164,6 +164,7 @@ class _Bench:
             "trip_pulse_ms": 10.0,
             "terminals": 2,
             "max_asymmetry_ms": 0.2,
+            "breaker_failure_ms": 0.0,
         }
         if len(self._boards) == 1:
             return changes | {"link_route": "pins", "terminal_id": min(settings["terminal_id"], 2)}

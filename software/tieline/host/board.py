@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from tieline_gateware.errors import BadInput, Unavailable
 from tieline_gateware.wire.link_settings import AUTHENTICATION, LINK_KEY
+from tieline_gateware.wire.metering import METERING_WORDS
 from tieline_gateware.wire.protocol import (
     ANGLE_COUNTS,
     DATA_WORDS,
@@ -114,7 +115,7 @@ class Board:
 
     def status(self) -> Status:
         """A board of an earlier release lacks the newer registers."""
-        return Status(self._decode(STATUS, self._words(STATUS, self._status_size)), self.time_s)
+        return self._status(self._words(STATUS, self._status_size), self.time_s)
 
     def wait_until(self, done: Callable[[Status], object], timeout_s: float) -> Status:
         """The first status that is `done`, or the last one if the time runs out."""
@@ -224,6 +225,11 @@ class Board:
         """Give up the fault record, so that the next trip is recorded."""
         self.connection.request(Command.CLEAR, data=[Clear.RECORDER])
 
+    def _status(self, words: list[int], time_s: float) -> Status:
+        status = Status(self._decode(STATUS, words), time_s)
+        status.metering_words = words[STATUS.index_of("metering") :][:METERING_WORDS]
+        return status
+
     def _decode(self, block: Block, words: list[int] | None = None) -> dict[str, Any]:
         try:
             return block.decode(words or self._words(block, block.words))
@@ -257,7 +263,7 @@ class Board:
                 if reply.address == STATUS.addresses[len(words)]:
                     words += reply.data
                     if len(words) >= self._status_size:
-                        yield Status(self._decode(STATUS, words), streamed_at_s)
+                        yield self._status(words, streamed_at_s)
                         words = []
             if time.monotonic() - heard_at > 2 * _KEEP_ALIVE_S + PATIENCE_S[0]:
                 return

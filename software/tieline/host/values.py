@@ -1,6 +1,6 @@
 """Blocks of registers as Python values."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 from tieline_gateware.formats import MILLISECOND
@@ -69,6 +69,8 @@ class Status(Reading):
     tripping: list[str]
     targets: list[str]
     recorder: str
+    #: For `Metering`. A board of an earlier release has none.
+    metering_words: Sequence[int] = ()
 
     @property
     def trip_time_ms(self) -> float:

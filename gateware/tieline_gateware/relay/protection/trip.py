@@ -27,6 +27,8 @@ TEST_BEATS = 16 * BEATS_PER_CYCLE
 DEAD_TIME_BEATS = 60 * BEATS_PER_CYCLE
 
 ALL_POLES = 0b111
+#: Beside them in `opened`: a pole's trip has ended, so that any new trip counts as a second.
+_RECLOSING = 0b1000
 
 
 class _Pole(State):
@@ -45,6 +47,7 @@ class Trip(State):
     test_beats = Word()
     opened = Word()  # the poles that have tripped within the dead time
     opened_beats = Word()
+    open_poles = Word()  # as the scheme logic knows them. The dead time begins once they close
 
     def __init__(self, clock: SampleClock) -> None:
         self._clock = clock
@@ -112,12 +115,15 @@ class Trip(State):
                 self.transfer &= ALL_POLES - pole.bit
         self.demanded = self.decided = 0
 
-        with If(status.tripping != 0):
+        with If(status.tripping | self.open_poles != 0):
+            self.opened |= self.open_poles
             self.opened_beats = DEAD_TIME_BEATS
         with Elif((self.opened_beats != 0) & ~status.testing):
             self.opened_beats -= 1
         with Else():
             self.opened = 0
+        with If(self.opened & (ALL_POLES - status.tripping) != 0):
+            self.opened |= _RECLOSING
         with If(self.test_beats != 0):
             self.test_beats -= 1
         status.testing = self.test_beats != 0

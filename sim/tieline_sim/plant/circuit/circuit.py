@@ -138,6 +138,11 @@ class Circuit:
         """From when to when a pole has been open, so far. The ends may be infinite."""
         return spells(self._states(), lambda closed: pole(number, phase) not in closed)
 
+    def contact(self, number: int, phases: str) -> list[tuple[float, bool]]:
+        """From each time on so far, whether any of these poles is closed: their 52a contact."""
+        poles = {pole(number, phase) for phase in phases}
+        return [(t_s, bool(closed & poles)) for t_s, closed in self._states()]
+
     @property
     def burns(self) -> list[Burn]:
         """When each fault has really burned, so far."""

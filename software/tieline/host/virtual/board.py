@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Self
 
 from tieline_gateware.errors import BadInput, Unavailable
+from tieline_gateware.wire.features import FEATURES
+from tieline_gateware.wire.link_settings import CARRIERS
 from tieline_gateware.wire.registers import SETTINGS
 from tieline_sim.engines.build import Engine
 from tieline_sim.scenario import Scenario
@@ -26,23 +28,37 @@ _STEP_S = LATENCY_S
 #: After a pause, the simulation makes up this much time at most.
 _MOST_BEHIND_S = 0.2
 _WARM_UP_S = 1.0
+#: Those of the ECP5 boards, but for what only the scenario's links can call for.
+_FEATURES = [name for name in FEATURES if name not in (*CARRIERS, "spare_route")]
+#: The slowest clock that has room for them, since the RTL's speed goes by it.
+_CLOCK_HZ = 20_000_000
 _PEER_ADDRESS_LIFE_S = 0.1
 
 
 def start_simulation(
     scenario: Scenario, *, threads: bool = True, engine: Engine = "rtl", flash: Path | None = None
 ) -> Simulation:
-    """Terminals with Ethernet and authentication, run until they are armed, or for a second.
+    """Terminals with Ethernet, keys and scheme logic, run until they are armed, or for a second.
 
     `flash` is a folder with what their flash held when a `VirtualBoard` last had it.
     """
-    config = dataclasses.replace(default_config(scenario), network=True, authentication=True)
+    scenario = _with_bases(scenario)
+    config = default_config(scenario).with_features(_FEATURES)
+    config = dataclasses.replace(config, network=True, clock_hz=max(config.clock_hz, _CLOCK_HZ))
     simulation = Simulation(scenario, config=config, threads=threads, record=False, engine=engine)
     if flash:
         FlashFiles(simulation, flash).load()
     while simulation.now_s < _WARM_UP_S and not all(t.pins.armed for t in simulation.terminals):
         simulation.advance(0.05)
     return simulation
+
+
+def _with_bases(scenario: Scenario) -> Scenario:
+    """A circuit's terminals meter in its amperes and volts, unless their settings say otherwise."""
+    if scenario.circuit is None:
+        return scenario
+    bases = {"base_amps": scenario.circuit.base_amps, "base_volts": scenario.circuit.base_volts}
+    return scenario.model_copy(update={"settings": bases | scenario.settings})
 
 
 class VirtualBoard:
