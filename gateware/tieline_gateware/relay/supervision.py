@@ -10,9 +10,11 @@ from ..datapath import (
     State,
     Word,
     any_of,
+    leave,
     let,
     maximum,
     minimum,
+    repeat,
     routine,
     where,
 )
@@ -120,10 +122,12 @@ class Supervision(State):
                 causes.set(Alarm.NOT_LOCKED)
         with If(overdue):
             status.alarms |= causes
-        status.unarmed_reason = _REASON.encode("starting")
-        for alarm in reversed(list(DISARMING)):
-            with If(causes & alarm != 0):
-                status.unarmed_reason = _REASON.encode(alarm.name)
+        with repeat(1):
+            for alarm in DISARMING:
+                with If(causes & alarm != 0):
+                    status.unarmed_reason = _REASON.encode(alarm.name)
+                    leave()
+            status.unarmed_reason = _REASON.encode("starting")
 
     def _supervise_link(self, link: Link) -> None:
         link.supervisor.beat()

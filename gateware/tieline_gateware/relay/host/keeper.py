@@ -20,6 +20,7 @@ from ...datapath import (
     let,
     pack,
     repeat,
+    restart,
     routine,
     where,
 )
@@ -27,6 +28,7 @@ from ...datapath.expressions import Number
 from ...pins import Config
 from ...wire.digest import MULTIPLIER
 from ...wire.link_settings import LINK_KEY
+from ...wire.protocol import DATA_WORDS
 from ...wire.register import Keying
 from ...wire.registers import SETTINGS, STAGING_ADDRESS, STAGING_PLACES, Storing
 from ...wire.stored import (
@@ -60,11 +62,12 @@ class _Step(enum.IntEnum):
 
 
 class _Commit(enum.IntEnum):
-    """Settings that have passed their check take a beat to apply, and one for the spare copy."""
+    """Settings that have passed their check take a beat to apply, and two for the spare copy."""
 
     DONE = 0
     TO_APPLY = 1
     TO_COPY = 2
+    TO_SUM = 3
 
 
 class Keeper(State):
@@ -115,23 +118,43 @@ class Keeper(State):
         return ~self.step.is_in(_Step.IDLE)
 
     @routine
-    def check(self) -> Expr:
+    def check(self, start: Expr) -> None:
+        """Look at one frame's staged words as they come. A commit has no time for all of them."""
+        for frame, culprit in enumerate(LASTING.culprits):
+            first = frame * DATA_WORDS
+            with If(start == first):
+                words = self.staged[: first + DATA_WORDS]
+                culprit.value = first_out_of_range(self._config, SETTINGS, words, first) + 1
+                leave()
+
+    def first_culprit(self) -> Expr:
         """The index of a staged setting that is out of range, or −1."""
-        return first_out_of_range(self._config, SETTINGS, self.staged)
+        found = let(0)
+        with repeat(1):
+            for culprit in LASTING.culprits:
+                found.set(culprit.value)
+                leave_if(found != 0)
+        return found - 1
 
     def begin_commit(self) -> None:
         self.commit.go(_Commit.TO_APPLY)
 
     def follow_commit(self) -> None:
         """One beat's share."""
-        with If(self.commit.is_in(_Commit.TO_APPLY)):
-            self._apply()
-            LASTING.lost_bits = 0
-            LASTING.commits += 1
-            self.commit.go(_Commit.TO_COPY)
-        with Else():
-            self._renew_spare()
-            self.commit.go(_Commit.DONE)
+        with self.commit.cases() as case:
+            with case(_Commit.TO_APPLY):
+                self._apply()
+                LASTING.lost_bits = 0
+                LASTING.commits += 1
+                self.commit.go(_Commit.TO_COPY)
+            with case(_Commit.TO_COPY):
+                self._fill_spare()
+                self.commit.go(_Commit.TO_SUM)
+            with case(_Commit.TO_SUM):
+                self._checksum.set(_sum(let(SPARE_COPY)))
+                self.commit.go(_Commit.DONE)
+                with If(self.needs_restart):  # the reply has left meanwhile
+                    restart()
 
     @routine
     def _apply(self) -> None:
@@ -204,7 +227,9 @@ class Keeper(State):
             with If(at_power_up):
                 self.staged[SETTINGS.index_of("require_key")].set(1)
         # So a build without authentication does not fall back from a stored key to plain frames.
-        with If(self.check() < 0):
+        for start in range(0, SETTINGS.words, DATA_WORDS):
+            self.check(let(start))
+        with If(self.first_culprit() < 0):
             self._apply()
         with Else():
             LASTING.lost_bits = -1
@@ -319,6 +344,12 @@ class Keeper(State):
 
     @routine
     def _renew_spare(self) -> None:
+        self._fill_spare()
+        self._checksum.set(_sum(let(SPARE_COPY)))
+
+    @routine
+    def _fill_spare(self) -> None:
+        """All but its last checksum."""
         fields = {"magic": STORED_MAGIC, "version": STORED_VERSION, "words": _KNOWN_WORDS}
         self._header.set(*pack(STORED_HEADER, **fields))
         for _, (spare, word) in SETTINGS.located(
@@ -327,7 +358,6 @@ class Keeper(State):
             spare.set(word)
         _copy_key(words_of(SETTINGS), self._payload)
         self._later_sum.set(_sum(let(SPARE_COPY + STORED_WORDS)))
-        self._checksum.set(_sum(let(SPARE_COPY)))
 
 
 @routine

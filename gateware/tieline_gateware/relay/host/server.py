@@ -148,6 +148,7 @@ class Requests(State):
         staged = Plain.pointed_at(address + where(address < words, first, second - words))
         for index, word in enumerate(self.request.data):
             staged.word(index).set(word)
+        self._keeper.check(address)
         self.refusal = 0
 
     def _commit(self) -> None:
@@ -164,12 +165,14 @@ class Requests(State):
             with Else():
                 for new, old in zip(staged[start:stop], words_of(SETTINGS)[start:], strict=False):
                     new.set(old)
+                for culprit in LASTING.culprits[start // DATA_WORDS : stop // DATA_WORDS]:
+                    culprit.value = 0
         self.refusal = Refusal.CHECKSUM
         leave_if(checksum != self.request.data[0])
         if self._config.authentication:  # which counts its epochs in the flash
             self.refusal = Refusal.NO_FLASH
             leave_if((keying(staged) == Keying.NEW) & ~memory.has_flash)
-        self._refuse_if_out_of_range(keeper.check())
+        self._refuse_if_out_of_range(let(keeper.first_culprit()))
         keeper.begin_commit()
         memory.settings_revision += 1
 

@@ -73,8 +73,6 @@ class HostService(State):
         requests = self.requests
         with If(self.keeper.is_committing):
             self.keeper.follow_commit()
-            with If(self.keeper.needs_restart):
-                requests.restart_beats = 1  # the reply has left meanwhile
             leave()
         with If(requests.restart_beats != 0):
             requests.restart_beats -= 1

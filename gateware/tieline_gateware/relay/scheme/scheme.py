@@ -98,8 +98,13 @@ class Scheme(State):
             with If(self.ends.here(Mode.STUB)):
                 self.stub.withhold_currents()
 
-    @routine
     def beat(self) -> None:
+        """A build that only follows its peers does so once a cycle."""
+        if self.contacts or self.breaker_failure:
+            self._follow()
+
+    @routine
+    def _follow(self) -> None:
         status.modes = where(status.injecting, Mode.INJECTING, 0)
         self._follow_inputs()
         self._time_breaker()
@@ -115,6 +120,8 @@ class Scheme(State):
         self.standing.cycle(self._uncompensated_pu)
         if self.contacts:
             self.contacts.follow_settings()
+        elif not self.breaker_failure:
+            self._follow()
         # With no contacts, a pole that has tripped is open while only the others carry load.
         squares = [phase.squared for phase in self._meter.phases]
         dead = total(where(square < LEAKAGE_PU**2, 1 << k, 0) for k, square in enumerate(squares))

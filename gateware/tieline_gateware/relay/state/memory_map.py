@@ -16,7 +16,8 @@ from ...datapath import (
     where,
 )
 from ...wire.events import ANNEX_ADDRESS
-from ...wire.registers import MEMORY, STATUS
+from ...wire.protocol import DATA_WORDS
+from ...wire.registers import MEMORY, SETTINGS, STATUS
 from ...wire.stored import STORED_WORDS
 
 #: Below here are the registers, which survive a restart.
@@ -44,6 +45,8 @@ class Lasting(State):
     commits = Word()
     stores = Word()
     changed = Parts(Plain, 3)  # a bit for each word of the settings that the last commit changed
+    # For each frame of the staged settings, one more than the index of a word that is out of range.
+    culprits = Parts(Plain, SETTINGS.words // DATA_WORDS)
     injected_angle = Word()  # as the request has it
     far_gain = PhasorField()  # the mirrored far current over the local
     current_peaks = Parts(Plain, 3)  # of the test currents, in counts with 16 fraction bits
