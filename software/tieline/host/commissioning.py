@@ -19,13 +19,13 @@ from .values import Status
 
 #: Below this, and half of any shunt current that is allowed for, angles prove nothing.
 LEAST_LOAD_PU = 0.05
-#: Two CTs of class 5P and the line's losses stay within this.
+#: Two sound CTs stay within this.
 RATIO_TOLERANCE = 0.05
 #: A current this near to leading its voltage by 90° may be the line's own charging current.
 _CHARGING_DEG = 15
 #: A current with less than this share of its end's largest is missing.
 _MISSING = 0.25
-#: Where real power is at least this share of the current, it gives the ratio.
+#: The part in phase with the voltage gives the ratio, if it is at least this share of the current.
 _REAL_SHARE = 0.5
 _LOCK_TIMEOUT_S = 3.0
 
@@ -206,15 +206,16 @@ def _wrong_ratio(ends: list[End], first: End, shunt_pu: float) -> Iterator[Findi
 def _ratios(ends: list[End], end: End, shunt_pu: float) -> tuple[Any, Any]:
     """For each phase, what an end's current should be multiplied by, and whether that is a mistake.
 
-    Shunt current is reactive, so real power gives the ratio if there are voltages. Otherwise it is
-    that of the currents, which a shunt current changes by more the further the load is from real.
+    Charging and reactor currents are at right angles to the line's mean voltage, so the parts that
+    are in phase with it give the ratio. With no voltages, the load is taken to be mostly real.
     """
     own, wanted = abs(end.currents), abs(end.currents - sum(e.currents for e in ends))
     ratios, doubt = wanted / own, np.hypot(own, shunt_pu) - own
     if all(e.has_voltages for e in ends):
-        watts = {e: (e.voltages * e.currents.conj()).real for e in ends}
-        real = 1 - sum(watts.values()) / np.where(watts[end] == 0, np.inf, watts[end])
-        is_real = (abs(watts[end]) > _REAL_SHARE * own).all() and (real > 0).all()
+        along = np.exp(-1j * np.angle(sum(e.voltages for e in ends)))
+        parts = {e: (e.currents * along).real for e in ends}
+        real = 1 - sum(parts.values()) / np.where(parts[end] == 0, np.inf, parts[end])
+        is_real = (abs(parts[end]) > _REAL_SHARE * own).all() and (real > 0).all()
         ratios, doubt = (real, 0) if is_real else (ratios, shunt_pu)
     return ratios, abs(np.log(ratios)) > RATIO_TOLERANCE + doubt / np.maximum(own, wanted)
 

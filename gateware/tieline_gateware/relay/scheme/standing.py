@@ -27,4 +27,4 @@ class StandingDifferential(State):
         level.set(where(self.delay.expired, level * DROPOUT_RATIO, level))
         largest = maximum(*(getattr(status, f"operate_{phase}") for phase in PHASES))
         step = where(settings.chose("nominal_hz", 50), _LONGER_CYCLE, SAMPLES_PER_CYCLE)
-        self.delay.update(status.locked & (largest > level.squared()), samples=step)
+        self.delay.update(status.armed & (largest > level.squared()), samples=step)
