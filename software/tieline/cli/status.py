@@ -55,6 +55,8 @@ def status_table(reading: Status, metering: Metering | None = None) -> Table:
     add("Frequency", f"{reading.measured_hz:.4f} Hz")
     if reading.locked and reading.alignment_bound_us > reading.error_bound_us:
         add("Alignment", f"within {reading.alignment_bound_us:.0f} µs, unseen asymmetry included")
+    if reading.locked and "shunt_pu" in reading:
+        add("Shunt current", f"{reading.shunt_pu:.3f} pu that is not compensated")
     unarmed = f"not armed: {reading.unarmed_reason}"
     add("Protection", *(("armed", "green") if reading.armed else (unarmed, "red")))
     if reading.testing:

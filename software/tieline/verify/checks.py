@@ -25,6 +25,8 @@ _P = ParamSpec("_P")
 LOCKED_US = 26.0
 #: A peer that resets is missed within three cycles and a delay.
 _NEWS_S = 0.12
+#: The alignment bound that stands for none.
+_UNKNOWN_US = 4e6
 
 
 def check(
@@ -108,6 +110,7 @@ def beyond_bound(result: Result) -> float:
     for reset in result.scenario.events_of(Reset):
         rows = rows[(rows.t_s < reset.at_s) | (rows.t_s > reset.at_s + _NEWS_S)]
     excess_us = abs(rows.sync_error_us)[:, None] - rows.alignment_bound_us
+    excess_us[rows.alignment_bound_us == _UNKNOWN_US] = 0
     return max(0, _worst(excess_us[rows.error_bound_us > 0]))
 
 

@@ -43,7 +43,7 @@ PHASE_GAIN = 0.75
 LASTING, LASTING_SHARE = 2 * MICROSECOND, 1 / 32
 LASTING_CYCLES = 3
 HINDERS = 12 * MICROSECOND
-#: The alignment bound of clocks that are not locked: more than sample numbers can differ by.
+#: The alignment bound of clocks that are not locked. It stands for unknown.
 UNALIGNED = 4000 * MILLISECOND
 
 

@@ -57,7 +57,7 @@ def troubled_links() -> Iterator[Case]:
             yield Case(
                 f"channel/{row}/{load}",
                 scenario(LINK_EVENT_S + len(steps) * _DWELL_S, *switches, load_pu=load_pu),
-                [checks.sync(5, SETTLED_S), checks.asymmetry_error(20), _NO_TRIP],
+                [checks.sync(0.5, SETTLED_S), checks.asymmetry_error(20), _NO_TRIP],
             )
 
         back_s = LINK_EVENT_S + 2

@@ -142,10 +142,10 @@ def test_a_shunt_that_hides_in_the_jitter_does_not_cost_the_lock(charging_pu, se
 @pytest.mark.parametrize("bit_rate", [64000, 1000000])
 @pytest.mark.parametrize("before_ms", [[10.5, 6], [6, 10.5], [1, 10], [12, 4]])
 @pytest.mark.parametrize("after_ms", [[1, 1], [0.1, 0.3]])
-def test_a_route_shorter_than_the_unseen_error_is_no_lock_out(bit_rate, before_ms, after_ms):
-    switch = {"kind": "route", "at_s": 1, "delay_ms": after_ms, "gap_ms": 30}
+def test_a_route_shorter_than_the_unseen_error_does_not_disarm(bit_rate, before_ms, after_ms):
+    switch = {"kind": "route", "at_s": 1, "delay_ms": after_ms, "gap_ms": 20}
     links = [{"delay_ms": before_ms, "bit_rate": bit_rate}]
     line = run(3, switch, line={"load_pu": 0}, link=links)
     rows = line.result(read_status=False).rows
-    assert np.all(rows.armed[rows.t_s > 2])
+    assert np.all(rows.armed[rows.t_s > 0.5])
     assert status(line, 1)["alignment_bound_us"] > error_us(line)
