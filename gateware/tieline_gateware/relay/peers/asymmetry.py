@@ -135,5 +135,7 @@ class Asymmetry(State):
         reach = let(abs(round_trip) / 2 + stamps.noise)
         low, high = let(stamped / 2 - reach), let(stamped / 2 + reach)
         with If(~stamps.relearning & ((self.low < low) | (self.high > high))):
-            is_near = abs(self.best - stamped / 2) < reach + SAME_ROUTE
-            self.cut(low, high, where(is_near, self.best, stamped / 2))
+            guess = let(self.best)
+            self.cut(low, high, stamped / 2)
+            with If(abs(guess - stamped / 2) < reach + SAME_ROUTE):
+                self.best = clamp(guess, self.low, self.high)

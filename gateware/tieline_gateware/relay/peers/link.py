@@ -53,6 +53,8 @@ from .supervisor import Supervisor
 JOINING_LEAD = MILLISECOND
 PARTING_LEAD = 6800 * MICROSECOND
 
+#: A standing lead shows that some link's stamps are wrong, by up to three times as much.
+MISCLOSURE_SHARES = 3.3
 #: The currents agree with the clocks within this, plus twice the loop filter's bound.
 AGREEMENT = 7 * MICROSECOND
 

@@ -20,7 +20,7 @@ from ...datapath import (
 )
 from ...formats import MICROSECOND
 from ..peers.asymmetry import BETTER
-from ..peers.link import Link
+from ..peers.link import MISCLOSURE_SHARES, Link
 from ..state.view import status
 from .currents import SMALL_LEAD, CurrentDetector, End
 from .source import SourceChoice
@@ -35,8 +35,6 @@ TO_AGREE, TO_MOVE_UNLOCKED, TO_MOVE = 2, 4, 8
 TO_AVERAGE = 16
 #: Evidence must outlast what it contradicts, counted as at least ten seconds and at most an hour.
 LEAST_SUPPORT, MOST_SUPPORT = 600, 216_000
-#: A standing lead shows that some link's stamps are wrong, by up to three times as much.
-MISCLOSURE_SHARES = 3.3
 
 
 @dataclass(frozen=True)

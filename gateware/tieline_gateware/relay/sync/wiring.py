@@ -27,7 +27,7 @@ from ...datapath import (
 from ...wire.registers import Alarm
 from ..measure.magnitude import magnitude
 from ..measure.sequence import OnePhasor
-from ..peers.link import Link
+from ..peers.link import MISCLOSURE_SHARES, Link
 from ..state.clock import SampleClock
 from ..state.view import settings
 from .currents import MIN_CURRENT_PU, WEAKEST, CurrentDetector
@@ -129,12 +129,16 @@ class WiringDiagnosis(State):
 
         Two strong ends whose clocks are apart leave a gap that is larger than a light tap's whole
         current, and at any angle to it. Such a gap is a chord of the circle that either one's
-        current draws as it turns. While they slew, their sum may point anywhere.
+        current draws as it turns. While they slew, or a standing lead shows that their stamps are
+        wrong, their sum may point anywhere.
         """
         currents, size = self._currents, let(magnitude(gap))
         unexplained = let(size > currents.allowance)
         if len(currents.remotes) == 2:
-            slewed = total(self._clock.radians(end.slew) * end.size for end in currents.remotes)
+            slewed = total(
+                self._clock.radians(end.slew + abs(link.standing) * MISCLOSURE_SHARES) * end.size
+                for end, link in zip(currents.remotes, self._links, strict=True)
+            )
             with If((settings.terminals == 3) & (size < currents.allowance + slewed)):
                 unexplained.set(0)
             one, other = currents.remotes
