@@ -21,12 +21,13 @@ from tieline_gateware.wire import (
     protocol,
     registers,
     stored,
+    time,
 )
 from tieline_gateware.wire.registers import Block, Register
 
 PAGES = [
     Path(__file__).with_name(f"{name}.md")
-    for name in ("settings", "protocols", "unattended", "boards")
+    for name in ("settings", "protocols", "unattended", "boards", "time")
 ]
 
 _TABLE = re.compile(r"(<!-- table: (\w+) -->\n)(.*?)(<!-- end -->)", re.DOTALL)
@@ -42,7 +43,7 @@ def _table(name: str, old: str) -> str:
         return _markdown(made())
     source = next(
         getattr(m, name)
-        for m in (registers, link_settings, protocol, frames, events, stored)
+        for m in (registers, link_settings, protocol, frames, events, stored, time)
         if hasattr(m, name)
     )
     if isinstance(source, Block):
@@ -68,7 +69,7 @@ def _memory() -> Iterator[_Row]:
     spans = [(*place, "Staged settings") for place in registers.STAGING_PLACES]
     spans.append((events.ANNEX_ADDRESS, events.LOG_ENTRIES * events.ANNEX_WORDS, "Event annex"))
     spans.append((events.LOG_ADDRESS, events.LOG_ENTRIES * events.ENTRY_WORDS, "Event log"))
-    for name, block in (vars(registers) | vars(link_settings)).items():
+    for name, block in (vars(registers) | vars(link_settings) | vars(time)).items():
         if isinstance(block, Block):
             spans += [(*span, name.capitalize()) for span in block.places]
     yield from sorted(spans)

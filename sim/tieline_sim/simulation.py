@@ -26,12 +26,13 @@ from .engines.library import World, flag
 from .plant.circuit import Circuit
 from .plant.grid import Floats
 from .plant.line import WAVEFORM_STEP_S, Line, Source
+from .plant.station_clock import clock_edges
 from .results import Frame, Result
 from .results.monitor import Monitor
 from .results.watch import Watch
 from .scenario import Scenario, schedules
 from .scenario.events import OnLink, Upset
-from .station import Datagram, Station, replies, request
+from .station import TIME_INPUT, Datagram, Station, replies, request
 from .upsets import chosen_bit
 
 _CHANNELS = ("Ia", "Ib", "Ic", "Va", "Vb", "Vc")
@@ -40,6 +41,7 @@ _COUNTS_PER_PU = np.repeat([COUNTS_PER_PU_CURRENT, COUNTS_PER_PU_VOLTAGE], 3)
 _SATURATED_REACTANCE = 0.1
 _NETWORK_FRAME_S = 125e-6
 _CHUNK_S = 0.25
+_CLOCKS_AHEAD_S = 2.0
 #: How far a terminal's thread runs between talks with the others. Below the least, talk would
 #: cost more than threads gain.
 _LEAST_STRIDE_S, _MOST_STRIDE_S = 50e-6, 2e-3
@@ -292,6 +294,7 @@ class Simulation:
         inputs_before, self._inputs = self._inputs or inputs, inputs
         self._upsets = scenario.events_of(Upset)
         self._breaker_contacts = schedules.breaker_contacts(scenario)
+        self._clocks_known_s = self._elapsed_s
         ways = [(number, *port) for number in scenario.numbers for port in scenario.ports(number)]
         self._routes = {way: schedules.routes(scenario, *way) for way in ways}
 
@@ -345,7 +348,18 @@ class Simulation:
             self.terminals[upset.terminal - 1].flip(*bit)
         return math.inf
 
+    def _run_clocks(self, until_s: float) -> None:
+        """Give the time inputs their edges, well ahead."""
+        if until_s + _CHUNK_S < self._clocks_known_s:
+            return
+        self._clocks_known_s = until_s + _CLOCKS_AHEAD_S
+        for station in self.terminals:
+            span = self._elapsed_s - _CHUNK_S, self._clocks_known_s
+            if edges := clock_edges(self.scenario, station.number, *span):
+                station.drive(TIME_INPUT, [(self._begin_s + t_s, high) for t_s, high in edges])
+
     def _run_to(self, until_s: float) -> None:
+        self._run_clocks(until_s)
         first = math.floor(self._elapsed_s / WAVEFORM_STEP_S) - 1
         last = math.ceil(until_s / WAVEFORM_STEP_S) + 1
         t_s = np.arange(first, last + 1, dtype=np.float64) * WAVEFORM_STEP_S

@@ -65,6 +65,7 @@ from .state.pin_image import PinImage
 from .state.view import settings, status, words_of
 from .supervision import Supervision
 from .sync.synchroniser import Synchroniser
+from .time.timekeeper import Timekeeper
 
 #: The `mode` port: how the links are to be wired.
 MODE = data.StructLayout(
@@ -111,9 +112,10 @@ class Relay(State):
         self._carriers = [LinkCarrier(config, link) for link in self._links]
         self.sync = sync = Synchroniser(clock, self.meter, history, self._links, angles)
         self._protection = self._host = self.pins = None
-        self.scheme = self._metering = None
+        self.scheme = self.time = self._metering = None
         if not config.clock_only:
             self.pins = PinImage(config.clock_hz)
+            self.time = Timekeeper(clock, self.pins, self._links, sync.loads)
             self._protection = Protection(clock, self.meter, history, self._links)
             keyed = [c.authentication for c in self._carriers if c.authentication]
             self._host = HostService(config, clock, self.meter, hosts, self._inbox, keyed)
@@ -229,6 +231,8 @@ class Relay(State):
             if self.scheme:
                 self.scheme.beat()
             self._supervision.beat()
+            if self.time:
+                self.time.supervise()
             self._do_job()
             self._drive_status_pins()
             self._serve_host()
@@ -239,6 +243,8 @@ class Relay(State):
                 self._protection.beat()
             if self.pins:
                 self.pins.scan()
+            if self.time:
+                self.time.outside.beat()
             self._log_events()
             audit()
         clock.advance()
@@ -278,7 +284,8 @@ class Relay(State):
     @routine
     def _do_job(self) -> None:
         count = self._clock.count
-        lists = [part.jobs() for part in (self.sync, self.scheme, self._metering) if part]
+        parts = self.sync, self.scheme, self.time, self._metering
+        lists = [part.jobs() for part in parts if part]
         for beat in dict.fromkeys(beat for jobs in lists for beat in jobs):
             with If(Turn(count, every=SAMPLES_PER_CYCLE, at=beat * SAMPLES_PER_BEAT + 1)):
                 for job in (jobs[beat] for jobs in lists if beat in jobs):

@@ -35,9 +35,11 @@ LATER_STATE = data.StructLayout(
     {
         "alarms": 16,  # from bit 16 of the register on
         "element": 5,  # as its `Overflow` has it
+        "time_origin": 2,
     }
 )
-ANNEX_WORDS = 2  # the second is free
+#: That state, a second of the line's time of day, and the true ticks from its start.
+ANNEX_WORDS = 3
 
 #: Once the ring has wrapped, its oldest entry only says what the next one changed.
 LOG_ENTRIES = 266

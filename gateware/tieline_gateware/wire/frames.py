@@ -131,6 +131,9 @@ class Topic(enum.IntEnum):
     VOLTAGE_A = 6  # a `wire.metering.METERED_VOLTAGE`
     VOLTAGE_B = 7
     VOLTAGE_C = 8
+    PULSE = 9  # the sender's stamp of its outside clock's last second, in odd ticks
+    TIME_SECOND = 10
+    TIME_MARK = 11
 
 
 #: The error of the stamps that the sender's clock corrects for: how much further ahead the

@@ -49,6 +49,8 @@ class Command(enum.IntEnum):
     STORE = 8
     #: Begin to empty the stored settings. `storing` says how that goes.
     ERASE = 9
+    #: Set the time of day: the second data[0] began at data[1], in ticks, within the last few.
+    SET_TIME = 10
     #: Only in replies. data[0] is a `Refusal`, and data[1] the index of the value at fault.
     REFUSED = 15
 

@@ -45,6 +45,7 @@ class Alarm(enum.IntFlag):
     CUT_OUT = 1 << 17
     STUB = 1 << 18
     BREAKER_CONTACT = 1 << 19
+    TIME_SOURCE = 1 << 20
 
 
 #: With any of these the relay itself has failed.
@@ -216,6 +217,8 @@ SETTINGS = Block(
     Register("base_volts", "1 pu of voltage in primary volts to neutral. 0 if unknown", 0.0,
              (0, 1_000_000), 256),
     *SCHEME_SETTINGS,
+    Register("time_source", "The outside clock at the time input", "none",
+             choices=("none", "pps", "irig-b")),
     further=[(168, 28), (256, 56)],
 )
 

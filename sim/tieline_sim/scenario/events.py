@@ -138,6 +138,22 @@ class ContactInput(_Lasting):
     on: StrictBool = True
 
 
+class ClockFault(_Lasting):
+    """A terminal's outside clock jumps ahead, runs fast or falls silent. Afterwards it is true."""
+
+    kind: Literal["clock_fault"]
+    terminal: TerminalNumber = 1
+    step_us: Annotated[float, within(-1e11, 1e11)] = 0.0
+    us_per_s: Annotated[float, within(-1e4, 1e4)] = 0.0
+    lost: StrictBool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.changed(["step_us", "us_per_s", "lost"])) != 1:
+            raise ValueError("a clock_fault needs one of step_us, us_per_s and lost = true")
+        return self
+
+
 class Upset(_Event):
     """One bit flips, chosen by the seed. The program's memory includes its constants."""
 
@@ -273,6 +289,7 @@ Event = Annotated[
     | BlownFuse
     | AdcFault
     | ContactInput
+    | ClockFault
     | Upset
     | Fault
     | Breaker

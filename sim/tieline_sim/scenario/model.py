@@ -13,7 +13,17 @@ from tieline_gateware.wire.registers import SETTINGS
 
 from . import nameplate
 from .circuit import CircuitData, Source
-from .events import Breaker, Event, Fault, LoadChange, OnLink, ReactorSwitch, Slip, Swing
+from .events import (
+    Breaker,
+    ClockFault,
+    Event,
+    Fault,
+    LoadChange,
+    OnLink,
+    ReactorSwitch,
+    Slip,
+    Swing,
+)
 from .values import (
     Current,
     Degrees,
@@ -166,6 +176,12 @@ class Ct(Table):
         return self.model_fields_set.isdisjoint(self.circuit_keys)
 
 
+class Clock(Table):
+    """A true clock at a terminal's time input."""
+
+    signal: Literal["pps", "irig-b"]
+
+
 class Terminal(Table):
     circuit_keys = ("source", "vt", "reactor_mvar")
     ideal_keys: ClassVar = {"current_pu": "line.load_pu, or the source's emf_pu and angle_deg"}
@@ -178,6 +194,7 @@ class Terminal(Table):
     source: Source = Source()
     vt: StrictBool = False
     reactor_mvar: Annotated[float, within(0, 5000)] = 0.0
+    clock: Clock | None = None
     settings: Settings = Field(default_factory=dict)
 
 
@@ -242,6 +259,8 @@ class Scenario(Table):
         for place, event in enumerate(self.events, 1):
             if isinstance(event, OnLink) and event.spare and not self.has_spare:
                 raise ValueError(f"event[{place}].spare needs a second [[link]] with the same ends")
+            if isinstance(event, ClockFault) and not self.terminals[event.terminal - 1].clock:
+                raise ValueError(f"event[{place}]: terminal {event.terminal} has no clock")
             if isinstance(event, Slip) and self.link(*event.ends, event.spare).carrier == "uart":
                 raise ValueError(f"event[{place}]: a slip needs a link with another carrier")
         if self.circuit:
@@ -345,10 +364,12 @@ class Scenario(Table):
             for name in link.changed(["carrier", "slots"])
         }
         carriers |= {"spare_route": True} if self.has_spare else {}
-        own = self.terminals[number - 1].settings
-        return self._ct_scale(number) | self.settings | dict(derived) | carriers | own
+        terminal = self.terminals[number - 1]
+        implied = self._ct_scale(number)
+        implied |= {"time_source": terminal.clock.signal} if terminal.clock else {}
+        return implied | self.settings | dict(derived) | carriers | terminal.settings
 
-    def _ct_scale(self, number: int) -> dict[str, float]:
+    def _ct_scale(self, number: int) -> dict[str, Any]:
         """The setting that follows from a nameplate's `ratio`, as nearly as its range allows."""
         ct, limits = self.terminals[number - 1].ct, SETTINGS["ct_scale"].limits
         if not (self.circuit and ct and ct.ratio and ct.primary_amps and limits):

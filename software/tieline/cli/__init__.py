@@ -27,6 +27,7 @@ COMMANDS: tuple[str, ...] = (
     "monitor",
     "settings",
     "events",
+    "time",
     "inject",
     "record",
     "peer",

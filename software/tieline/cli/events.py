@@ -11,8 +11,12 @@ from ..files import write_atomically
 from ..host import Event, read_events
 from .common import JsonOption, console, print_json, warn
 from .ports import PortOption, connected
+from .time import iso, shown
 
-_COLUMNS = ("time", "age_s", "name", "alarm", "phases", "element", "ia_pu", "ib_pu", "ic_pu")
+_COLUMNS = (
+    *("time", "age_s", "name", "alarm", "phases", "element"),
+    *("ia_pu", "ib_pu", "ic_pu", "time_origin"),
+)
 
 
 def events(
@@ -39,10 +43,10 @@ def events(
         return
     for event in log.events:
         detail = ", ".join(f"{name} {value}" for name, value in event.detail.items())
-        when = f"{event.time.astimezone():%Y-%m-%d %H:%M:%S.%f}"[:-2]
-        console.print(f"{when}  {event.name:14}{detail}".rstrip(), soft_wrap=True)
+        detail = f"origin {event.time_origin}" if event.name == "time" else detail
+        console.print(f"{shown(event.time)}  {event.name:14}{detail}".rstrip(), soft_wrap=True)
 
 
 def _row(event: Event) -> dict[str, Any]:
-    when = event.time.astimezone().isoformat(timespec="microseconds")
-    return {"time": when, "age_s": round(event.age_s, 6), "name": event.name, **event.detail}
+    when = {"time": iso(event.time), "age_s": round(event.age_s, 6)}
+    return {**when, "name": event.name, **event.detail, "time_origin": event.time_origin}

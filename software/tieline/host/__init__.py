@@ -9,6 +9,7 @@ from .metering import Metering
 from .peer import PeerReport, act_as_peer
 from .record import Record, read_record
 from .settings import compare_settings, load_settings, save_settings
+from .time import LineTime, read_time, set_time
 from .values import Identity, Status
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "Finding",
     "Identity",
     "Injection",
+    "LineTime",
     "Metering",
     "PeerReport",
     "Record",
@@ -31,6 +33,8 @@ __all__ = [
     "make_key",
     "read_events",
     "read_record",
+    "read_time",
     "run_bench",
     "save_settings",
+    "set_time",
 ]

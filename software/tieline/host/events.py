@@ -1,6 +1,5 @@
-"""A board's event log, as named events in the host's time."""
+"""A board's event log, as named events with their times."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
@@ -18,21 +17,27 @@ from tieline_gateware.wire.events import (
     LOG_ENTRIES,
 )
 from tieline_gateware.wire.registers import MEMORY, Q16, STATUS, Element
+from tieline_gateware.wire.time import TIME
 
 from .board import Board
 from .fields import unpack, wrap
+from .time import has_time, moment, read_time
 
 _ATTEMPTS = 5
 
 
 @dataclass(frozen=True)
 class Event:
-    """`age_s` is by the board's crystal, and `time` is the host's clock less that age."""
+    """`age_s` is by the board's crystal. `time` is the line's, if it had one then.
+
+    `time_origin` says where that came from. If it is "none", `time` is the present less the age.
+    """
 
     name: str
     age_s: float
     time: datetime
     detail: dict[str, Any] = field(default_factory=dict)
+    time_origin: str = "none"
 
 
 @dataclass(frozen=True)
@@ -45,13 +50,17 @@ class EventLog:
 
 def read_events(board: Board) -> EventLog:
     """The log as it stands. Reading does not clear it."""
+    is_timed = has_time(board)
     for _ in range(_ATTEMPTS):
         before = board.read_block(MEMORY)
         held = min(before["event_count"], LOG_ENTRIES)
         words = board.connection.read(LOG_ADDRESS, held * ENTRY_WORDS)
-        has_annex = board.identity.status_words != 0
-        annex = board.connection.read(ANNEX_ADDRESS, held * ANNEX_WORDS) if has_annex else []
+        annex = board.connection.read(ANNEX_ADDRESS, held * ANNEX_WORDS) if is_timed else []
+        line = read_time(board) if is_timed else None
+        read_at_s = board.time_s
         after, now = board.read_block(MEMORY), datetime.now(UTC)
+        if line and line.is_set:
+            now = line.time + timedelta(seconds=board.time_s - read_at_s)
         if 0 <= after["event_count"] - before["event_count"] < LOG_ENTRIES // 2:
             return decode_log(words, before, after, now, annex)
     raise Unavailable(f"the event log of {board.port} changes faster than it can be read")
@@ -65,11 +74,11 @@ def decode_log(
     annex: Sequence[int] = (),
 ) -> EventLog:
     """The rings' words, with the `MEMORY` block as it was before and after they were read."""
-    later = itertools.chain(annex[::ANNEX_WORDS], itertools.repeat(0))
-    entries = [
-        (_state(words[k], next(later)), *words[k + 1 : k + ENTRY_WORDS])
-        for k in range(0, len(words), ENTRY_WORDS)
-    ]
+    entries = []
+    for k in range(len(words) // ENTRY_WORDS):
+        first_word, *rest = words[k * ENTRY_WORDS : (k + 1) * ENTRY_WORDS]
+        later, second, ticks = annex[k * ANNEX_WORDS : (k + 1) * ANNEX_WORDS] or (0, 0, 0)
+        entries.append((_state(first_word, later), moment(second, wrap(ticks)), rest))
     entries = entries[before["event_next"] :] + entries[: before["event_next"]]
     state, lost = _state(0, 0), max(0, after["event_count"] - LOG_ENTRIES)
     if lost:  # some may have been overwritten meanwhile, and the next has nothing before it
@@ -77,14 +86,16 @@ def decode_log(
         state, entries, lost = entries[first][0], entries[first + 1 :], lost + 1
 
     events, now_ticks = [], _ticks(after["now"], after["half_wraps"])
-    for newer, at, half_wraps, *squares in entries:
+    for newer, line_time, (at, half_wraps, *squares) in entries:
         age_s = (now_ticks - _ticks(at, half_wraps)) / TICK_HZ
         currents = {
             f"i{phase}_pu": round((square / Q16) ** 0.5, 3)
             for phase, square in zip(PHASES, squares, strict=True)
         }
         changes = _changes(state, newer, currents)
-        events += [Event(name, age_s, now - timedelta(seconds=age_s), d) for name, d in changes]
+        origin = TIME["origin"].decode(newer["time_origin"])
+        time = now - timedelta(seconds=age_s) if origin == "none" else line_time
+        events += [Event(name, age_s, time, detail, origin) for name, detail in changes]
         state = newer
     return EventLog(events, lost)
 
@@ -92,6 +103,7 @@ def decode_log(
 def _state(word: int, later_word: int) -> dict[str, int]:
     state, later = unpack(EVENT_STATE, word), unpack(LATER_STATE, later_word)
     state["alarms"] |= later["alarms"] << EVENT_STATE["alarms"].width
+    state["time_origin"] = later["time_origin"]
     if later["element"]:
         state["element"] = STATUS["element"].released - 1 + later["element"]
     return state
@@ -119,6 +131,8 @@ def _changes(
         yield "route_switch", {}
     if new["stores"] != old["stores"]:
         yield "stored", {}
+    if new["time_origin"] != old["time_origin"]:
+        yield "time", {}
     for name, bits in (("alarm", risen("alarms")), ("alarm_cleared", fallen("alarms"))):
         yield from ((name, {"alarm": alarm}) for alarm in STATUS["alarms"].decode(bits))
     for flag, lost in (("locked", "unlocked"), ("armed", "unarmed")):

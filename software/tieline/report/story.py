@@ -132,6 +132,10 @@ def _describe(event: events.Event) -> str:
         case events.ContactInput():
             level = "on" if event.on else "off"
             return f"Input {event.number} of terminal {event.terminal} is {level}{lasting}"
+        case events.ClockFault():
+            how = f"steps by {event.step_us:g} µs" if event.step_us else "is lost"
+            how = f"drifts at {event.us_per_s:g} µs/s" if event.us_per_s else how
+            return f"Terminal {event.terminal}'s outside clock {how}{lasting}"
         case events.Upset():
             memory = "RAM" if event.memory == "ram" else "program"
             return f"A bit flips in terminal {event.terminal}'s {memory}"

@@ -43,6 +43,7 @@ def expected_refusal(request, may_write, storing):
         Command.INJECT: Refusal.RANGE,
         Command.RELEASE: None,
         Command.CLEAR: None,
+        Command.SET_TIME: None,
         Command.STORE: None,
     }.get(request.command, Refusal.COMMAND)
 

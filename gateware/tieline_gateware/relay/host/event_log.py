@@ -13,6 +13,7 @@ from ...wire.events import (
 )
 from ..state.clock import SampleClock
 from ..state.memory_map import LASTING
+from ..state.time_of_day import since_second, time
 from ..state.view import link_status, memory, status
 
 
@@ -42,7 +43,8 @@ class EventLog:
         fields["alarms"] = status.alarms & _mask("alarms")
         fields["element"], later_element = status.words("element")
         later_alarms = status.alarms >> EVENT_STATE["alarms"].width & _mask("alarms")
-        [later] = map(let, pack(LATER_STATE, alarms=later_alarms, element=later_element))
+        more = {"alarms": later_alarms, "element": later_element, "time_origin": time.origin}
+        [later] = map(let, pack(LATER_STATE, **more))
         counts = {name: getattr(LASTING, name) for name in ("starts", "commits", "stores")}
         counts["route_switches"] = link_status[0].route_switches + link_status[1].route_switches
         fields |= {name: count & _mask(name) for name, count in counts.items()}
@@ -53,7 +55,9 @@ class EventLog:
         risen = state & (-1 - LASTING.logged) & protection
         at = let(now - where(risen != 0, (self._clock.period / SAMPLES_PER_CYCLE).converted(0), 0))
         LASTING.logged, LASTING.later_logged = state, later
-        Plain.pointed_at(memory.event_next * ANNEX_WORDS + ANNEX_ADDRESS).value = later
+        annex = Plain.pointed_at(memory.event_next * ANNEX_WORDS + ANNEX_ADDRESS)
+        for index, value in enumerate((later, time.second, since_second(at))):
+            annex.word(index).set(value)
         entry = _Entry.pointed_at(memory.event_next * ENTRY_WORDS + LOG_ADDRESS)
         currents = [getattr(status, f"i{phase}_squared").bits for phase in PHASES]
         for word, value in zip(

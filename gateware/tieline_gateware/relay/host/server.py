@@ -41,10 +41,12 @@ from ...wire.protocol import (
 )
 from ...wire.register import Keying
 from ...wire.registers import INJECTION, SETTINGS, STAGING_PLACES, STATUS
+from ...wire.time import Origin
 from ..peers.link import mirrored
 from ..state.clock import BEATS_PER_CYCLE
 from ..state.mailbox import Inbox, Mailbox
 from ..state.memory_map import LASTING
+from ..state.time_of_day import set_time
 from ..state.view import keying, memory, status, words_at, words_of
 from .keeper import Keeper
 from .limits import first_out_of_range
@@ -128,6 +130,7 @@ class Requests(State):
             Command.CLEAR: self._clear,
             Command.STORE: self._store,
             Command.ERASE: self._erase,
+            Command.SET_TIME: lambda: set_time(*self.request.data[:2], Origin.HOST),
         }
         for known, action in actions.items():
             with If(command == known):
@@ -288,7 +291,7 @@ class Server(State):
 
     def _answer(self) -> None:
         """Take a request. Leaves the routine unless a burst is to go on."""
-        requests, request, header = self._requests, self._requests.request, self._inbox.word(0)
+        request, header = self._requests.request, self._inbox.word(0)
         self._mailbox.receive(self._inbox)
         leave_if(request.sender != 0)  # a sync frame, which the link hears too
         self.heard_at = self._now
@@ -298,13 +301,20 @@ class Server(State):
             LASTING.host_heard_at = self._now
 
         command = let(request.command)
-        requests.refusal = requests.culprit = 0
-        with If(request.version != HOST_VERSION):
-            requests.refusal = Refusal.VERSION
-        with Elif(command == Command.READ):
+        with If((command == Command.READ) & (request.version == HOST_VERSION)):
             self.header = header
             self.replies_due = clamp(request.data[0], 0, self._longest_burst - 1) + 1
             self.cut_short = request.data[0] >= self._longest_burst
+        with Else():
+            self._obey(command)
+            leave()
+
+    def _obey(self, command: Expr) -> None:
+        """Any request but a READ has one reply."""
+        requests, request, header = self._requests, self._requests.request, self._inbox.word(0)
+        requests.refusal = requests.culprit = 0
+        with If(request.version != HOST_VERSION):
+            requests.refusal = Refusal.VERSION
         with Elif(command == Command.STREAM):
             [address] = pack(HOST_FRAME, address=STATUS.address)
             self.stream_header = header & (1 << _ADDRESS_OFFSET) - 1 | address
@@ -324,9 +334,7 @@ class Server(State):
             header.set(header & _TAG_AND_ADDRESS | refused)
             request.data[0].set(requests.refusal)
             request.data[1].set(requests.culprit)
-        with If((command != Command.READ) | (requests.refusal != 0)):
-            self._reply(header, let(self._inbox.address + 1))
-            leave()
+        self._reply(header, let(self._inbox.address + 1))
 
     @routine
     def _reply(self, header: Expr, address: Expr) -> None:

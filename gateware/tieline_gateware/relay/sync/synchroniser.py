@@ -52,13 +52,13 @@ class Synchroniser:
         )
         ends = list(zip(links, self.currents.remotes, strict=True))
         self._choices = [SourceChoice(link, end) for link, end in ends]
-        self._loads = [
+        self.loads = [
             LoadEvidence(link, end, choice, conditions)
             for (link, end), choice in zip(ends, self._choices, strict=True)
         ]
         self._shunts = [
             ShuntEvidence(clock, link, self.currents, end, load)
-            for (link, end), load in zip(ends, self._loads, strict=True)
+            for (link, end), load in zip(ends, self.loads, strict=True)
         ]
         self._sharings = [Sharing(link) for link in links]
 
@@ -74,7 +74,7 @@ class Synchroniser:
     def alarms(self) -> Expr:
         """Clocks that steering leaves apart, or a load that disputes them, for long."""
         apart = any_of(link.life.apart.expired for link in self._links)
-        disputed = any_of(load.contradiction.expired for load in self._loads)
+        disputed = any_of(load.contradiction.expired for load in self.loads)
         return where(apart | disputed, Alarm.ASYMMETRY, 0)
 
     def start(self) -> None:
@@ -137,13 +137,13 @@ class Synchroniser:
 
     @routine
     def _filter(self) -> None:
-        for choice, load in zip(self._choices, self._loads, strict=True):
+        for choice, load in zip(self._choices, self.loads, strict=True):
             choice.choose(load.steady.running & self.currents.fresh)
         status.source = maximum(*(link.source for link in self._links))
 
     @routine
     def _review(self) -> None:
-        for link, load, sharing in zip(self._links, self._loads, self._sharings, strict=True):
+        for link, load, sharing in zip(self._links, self.loads, self._sharings, strict=True):
             link.asymmetry.follow_channel(link.is_new)
             load.weigh()
             sharing.review()

@@ -20,6 +20,7 @@ from . import (
     recordings,
     shunt,
     sweeps,
+    time,
     trip,
 )
 
@@ -89,6 +90,7 @@ def find_cases(
         *endurance.cases(sweep_cases, wanted),
         *with_repeats(frequency.cases(), wanted),
         *location.cases(sweep_cases, wanted),
+        *with_repeats(time.cases(), wanted),
         *netlist.cases(),
         *(recordings.cases(recordings_folder) if recordings_folder else ()),
     ]

@@ -1,0 +1,1 @@
+"""The outside clock, and the time of day that all ends share."""
