@@ -333,7 +333,7 @@ class Simulation:
                     break
                 self._power_changes_done[number] += 1
                 if on:
-                    station.power_up(self.scenario.settings_of(number))
+                    station.power_up(self.scenario.settings_of(number), self._config.settings)
                 else:
                     station.power_down()
         return next_s

@@ -2,6 +2,7 @@
 
 import enum
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ TIME_INPUT = CONTACT_INPUTS + 1
 # for 2 ms after a change that restarts it.
 _FIRST_REQUEST_S = 3e-3
 _REQUEST_SPACING_S = 1.1e-3
+_COMMIT_PLACE = 8  # among the requests, so that a run begins alike whatever its settings
 _SET_UP_S = 12.2e-3 + SETTINGS.words // DATA_WORDS * _REQUEST_SPACING_S
 
 
@@ -125,11 +127,11 @@ class Station:
         t_s = self._now_s if at_s is None else max(at_s, self._now_s)
         self.call(function, port, t_s - self._begin_s, bytes(data))
 
-    def power_up(self, settings: dict[str, Any]) -> None:
+    def power_up(self, settings: dict[str, Any], built_in: Mapping[str, Any] | None = None) -> None:
         """A terminal that has settings in its flash is left with those."""
         self.call("set_power", self._now_s - self._begin_s, True)
         if np.all(self.flash[: len(COPIES)] == 0xFF):
-            self.host.set_up(self._now_s, settings)
+            self.host.set_up(self._now_s, settings, built_in)
 
     def power_down(self) -> None:
         self.call("set_power", self._now_s - self._begin_s, False)
@@ -171,15 +173,23 @@ class HostPort:
         taken, self._received = self._received[:count], self._received[count:]
         return taken["t_s"], _bytes(taken)
 
-    def set_up(self, now_s: float, settings: dict[str, Any]) -> None:
-        """Send a terminal that has just powered up its settings."""
-        words = SETTINGS.encode(settings)
+    def set_up(
+        self, now_s: float, settings: dict[str, Any], built_in: Mapping[str, Any] | None = None
+    ) -> None:
+        """Send a terminal that has just powered up its settings.
+
+        It must have them before its first frame, a cycle later. It starts with its `built_in`
+        settings staged, so only the words that differ from those are sent, and the last.
+        """
+        words, staged = SETTINGS.encode(settings), SETTINGS.encode(built_in or {})
+        parts = [slice(start, start + DATA_WORDS) for start in range(0, len(words), DATA_WORDS)]
         requests = [
-            request(Command.STAGE, address, words[address : address + DATA_WORDS])
-            for address in range(0, len(words), DATA_WORDS)
+            request(Command.STAGE, part.start, words[part])
+            for part in parts
+            if words[part] != staged[part] or part is parts[-1]
         ]
         requests.append(request(Command.COMMIT, 0, [sum(words) % 2**32]))
-        for place, frame in enumerate(requests):
+        for place, frame in enumerate(requests, max(0, _COMMIT_PLACE + 1 - len(requests))):
             at_s = now_s + _FIRST_REQUEST_S + place * _REQUEST_SPACING_S
             self._station.send("inject", 0, frame, at_s)
         self._setting_up_from_s, self._ready_s = now_s, now_s + _SET_UP_S

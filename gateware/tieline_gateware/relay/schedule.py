@@ -104,6 +104,7 @@ class Relay(State):
 
         self._clock = clock = SampleClock()
         self._inbox, history = Inbox(), History(config.links)
+        self._history = history
         self.meter = Meter(clock, history, dft)
         self._links = [
             Link(index, mailbox, clock, history, self.digest) for index, mailbox in enumerate(links)
@@ -275,6 +276,7 @@ class Relay(State):
         clock = self._clock
         clock.beat()
         self.meter.measure()
+        self._history.announce_if_whole(clock.count)
         if self.scheme:
             self.scheme.after_measuring()
         on_used_links(self._links, lambda link: self._senders[link.index].send())

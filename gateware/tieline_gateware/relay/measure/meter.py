@@ -187,7 +187,7 @@ class Meter(State):
     def _record(self) -> None:
         clock = self._clock
         middle = self._history.own[clock.count - SAMPLES_PER_CYCLE // 2]
-        self.centre_at = middle.sampled_at + (clock.period / SAMPLES_PER_CYCLE / 2).converted(0)
+        self.centre_at = clock.centre_after(middle.sampled_at)
         entry = self._history.own[clock.count]
         entry.count = where(clock.full, clock.count, 0)
         entry.sampled_at = clock.sampled_at

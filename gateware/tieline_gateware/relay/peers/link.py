@@ -7,6 +7,7 @@ from ...datapath import (
     Condition,
     DropoutTimer,
     Elif,
+    Else,
     Expr,
     Flag,
     If,
@@ -36,7 +37,7 @@ from ...wire.frames import (
     Topic,
 )
 from ..state.clock import SampleClock, in_range
-from ..state.history import HISTORY_CYCLES, History, OwnEntry
+from ..state.history import HISTORY_CYCLES, History
 from ..state.mailbox import Inbox, Mailbox
 from ..state.memory_map import PROPOSAL_RINGS
 from ..state.view import injection, link_status, settings, status
@@ -227,8 +228,10 @@ class Link(State):
         before_sending = (frame.sent_at - words[1]) & 2 ** SYNC_FRAME["centre_at"].width - 1
         centre_at = let(frame.sent_at - before_sending)
         self.centre_at = centre_at - self.loop.offset_at(centre_at)
-        lead = self._match(self._history.own[count], count, age)
+        lead = self._match(count, age)
         self._keep(frame, count, lead)
+        with If(age > 0):
+            self._history.announce_if_whole(count, known=self.index)
         self._time_proposals(age + gap)
 
     def _take_proposal(self, frame: Packed, count: Expr) -> None:
@@ -239,35 +242,37 @@ class Link(State):
         proposal.basis = frame.basis
         self.proposals.keep()
 
-    def _match(self, own: OwnEntry, count: Expr, age: Expr) -> Expr:
-        """The lead over the peer's window. Leaves the routine if this end has none like it."""
-        lead = let(self.centre_at - own.centre_at)
+    def _match(self, count: Expr, age: Expr) -> Expr:
+        """The lead over the peer's window. Leaves the routine if this end has none like it.
+
+        On a very short route, this end's window may have only reached its middle.
+        """
+        middle = self._history.own[count - SAMPLES_PER_CYCLE // 2]
+        own_count, own_centre_at = let(middle.count + SAMPLES_PER_CYCLE // 2), let(0)
+        with If(age > 0):
+            own = self._history.own[count]
+            own_count.set(own.count)
+            own_centre_at.set(own.centre_at)
+        with Else():
+            own_centre_at.set(self._clock.centre_after(middle.sampled_at))
+        lead = let(self.centre_at - own_centre_at)
         # Around three terminals the asymmetries need not cancel, and the last link shows their sum.
         limit = where(self.joined | self.other_is_joined, PARTING_LEAD, JOINING_LEAD)
-        with If((own.count != count) | (abs(lead) > limit)):
+        with If((own_count != count) | (abs(lead) > limit)):
             with If(self.joined & (age >= HISTORY_CYCLES * SAMPLES_PER_CYCLE)):
                 self.status.frames_late += 1
-            # On a very short route, clocks that are apart hear of windows that are yet to come.
-            with If((age >= 0) | (age < -SAMPLES_PER_CYCLE // 2)):
-                self.life.note_stray()
+            self.life.note_stray()
             leave()
         self.life.note_match()
         self.status.offset_ticks = lead
-        self.steered_then = self._history.own[count - SAMPLES_PER_CYCLE // 2].steered
+        self.steered_then = middle.steered
         return lead
 
     def _keep(self, frame: Packed, count: Expr, lead: Expr) -> None:
-        history = self._history
-        entry = history.peers[self.index][count]
+        entry = self._history.peers[self.index][count]
         entry.count, entry.lead, entry.collapsed = count, lead, frame.collapsed
         for kept, word in zip(entry.phasors, (frame.a, frame.b, frame.c), strict=True):
             kept.value = word
-        if len(history.peers) == 1:
-            history.announce(count)
-        else:
-            other = history.peers[1 - self.index][count]
-            with If((settings.terminals == 2) | (other.count == count)):
-                history.announce(count)
 
     def _time_proposals(self, age: Expr) -> None:
         """Keep `lookahead` just long enough for the peer's proposals to arrive."""

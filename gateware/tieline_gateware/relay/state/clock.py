@@ -89,6 +89,10 @@ class SampleClock(State):
         """The count at which this cycle began."""
         return self.count & -SAMPLES_PER_CYCLE
 
+    def centre_after(self, sampled_at: Expr) -> Expr:
+        """The middle of a window, given the time of the sample just before that."""
+        return sampled_at + (self.period / SAMPLES_PER_CYCLE / 2).converted(0)
+
     def start(self, at_50_hz: Condition) -> None:
         self.hz = where(at_50_hz, 50, 60)
         self.period = self.shared = self.next_period = where(at_50_hz, TICK_HZ / 50, TICK_HZ / 60)

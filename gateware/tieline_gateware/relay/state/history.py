@@ -1,8 +1,9 @@
 """Recent phasors of every terminal, kept so that they can be matched by sample number."""
 
-from ...datapath import Expr, Flag, Parts, Plain, Ring, State, Word
+from ...datapath import ALWAYS, Expr, Flag, If, Parts, Plain, Ring, State, Word, all_of
 from .clock import BEATS_PER_CYCLE, SAMPLES_PER_BEAT
 from .memory_map import GUARDED_WORDS, PHASOR_RINGS
+from .view import settings
 
 #: This end's windows wait for the peers', and those only for each other.
 HISTORY_CYCLES, PEER_CYCLES = 16, 8
@@ -42,6 +43,13 @@ class History(State):
             self.peers.append(Ring(PeerEntry, address, size, SAMPLES_PER_BEAT, packed=True))
         assert self.peers[-1].end <= GUARDED_WORDS, "the rings have outgrown PHASOR_RINGS"
 
-    def announce(self, count: Expr) -> None:
-        self.matched = count
-        self.protection_due = self.currents_due = True
+    def announce_if_whole(self, count: Expr, known: int | None = None) -> None:
+        """Once this end has a window: if every peer's has come too. That of link `known` has."""
+        have = [
+            (ring[count].count == count) | (settings.terminals == 2 if index else ~ALWAYS)
+            for index, ring in enumerate(self.peers)
+            if index != known
+        ]
+        with If(all_of([ALWAYS, *have])):
+            self.matched = count
+            self.protection_due = self.currents_due = True

@@ -83,7 +83,7 @@ class LoadEvidence(State):
         self.error = error
         # The slew that follows a step counts as a disturbance, and need not hold up the next.
         quiet = conditions.quiet | (link.stepped.running & (end.slew < SMALL_LEAD))
-        self.calm = link.joined & end.comparable & same & quiet & (status.tripping == 0)
+        self.calm = ~link.is_new & end.comparable & same & quiet & (status.tripping == 0)
         self.steady.update(self.calm & ~conditions.miswired & (wiring.finding == 0), cycles=1)
         with If(~self.steady.running):
             self.disturbed = True
