@@ -58,7 +58,7 @@ def test_the_best_load_narrows_the_bound_for_good_and_a_drift_widens_it():
 
 
 def test_heavier_load_corrects_the_asymmetry_and_lighter_load_does_not():
-    steps = [load(1, 1), load(2, -0.4)]
+    steps = [load(1, 1), load(2, -0.5)]
     line = run(0, *steps, link=[{"delay_ms": [3, 9]}], line={"load_pu": 0.5, "charging_pu": 0.1})
     for best_pu in (0.5, 1, 1):
         line.advance(1)
