@@ -19,6 +19,9 @@ from ..recording import MAX_CHANNELS, MAX_SAMPLES
 #: How each type of binary data file holds an analog value.
 BINARY_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 
+#: Our own sampling follows the grid, so our stamps are truer than the mean rate that we declare.
+OUR_DEVICE = "Tieline"
+
 _MAX_RATES = 100_000
 _ANALOG_FIELDS = 13
 _ANALOG_FIELDS_1991 = 10
@@ -75,7 +78,8 @@ def parse_config(path: Path, text: str) -> Config:
     head = next((i for i, line in enumerate(lines[:4]) if _lettered_counts(line)), 1)
     if len(lines) <= head:
         raise BadInput(f"{path} is not a COMTRADE configuration: it has no channels")
-    revision = _revision(lines[max(0, head - 1)])
+    station = lines[max(0, head - 1)]
+    revision = _revision(station)
     analog, status = _channel_counts(lines[head])
     lines = lines[head + 1 :]
     if len(lines) < analog + status:
@@ -86,7 +90,7 @@ def parse_config(path: Path, text: str) -> Config:
         f"{analog + status},{analog}A,{status}D",
         *(line for line, _ in channels),
         *["0,,,,0"] * status,  # only their number matters
-        *_sampling(path, lines[analog + status :], revision),
+        *_sampling(path, lines[analog + status :], revision, station.field(1) == OUR_DEVICE),
     ]
     config = Cfg(ignore_warnings=True)
     config.read("\n".join(mended))
@@ -177,7 +181,7 @@ def _without_commas_in_name(line: _Line) -> tuple[_Line, bool]:
     return line, extra != 2 or low > high or primary < 0 or bool(split)
 
 
-def _sampling(path: Path, lines: list[_Line], revision: int) -> list[str]:
+def _sampling(path: Path, lines: list[_Line], revision: int, ours: bool) -> list[str]:
     """The lines after the channels. Any may be empty, so they are told apart by their shape."""
     kinds = [_TYPE_NAMES.get(re.sub(r"[\W_]", "", line.fields[0].upper())) for line in lines]
     end, kind = next(((i, kind) for i, kind in enumerate(kinds) if kind), (0, None))
@@ -198,7 +202,7 @@ def _sampling(path: Path, lines: list[_Line], revision: int) -> list[str]:
     multiplier = _number(".".join(filter(None, lines[end + 1].fields))) if lines[end + 1 :] else 1
     return [
         repr(hz or 0.0),
-        *(["0", *(rates[-1:] or ["0,0"])] if stamps_only else [str(len(rates)), *rates]),
+        *(["0", *(rates[-1:] or ["0,0"])] if stamps_only or ours else [str(len(rates)), *rates]),
         _moment(start, revision),
         _moment(trigger, revision),
         kind,

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..recording import Floats
-from .config import BINARY_TYPES
+from .config import BINARY_TYPES, OUR_DEVICE
 from .data import row_layout
 
 _FULL_SCALE = 32_767  # −32768 marks a missing value
 _MOST_SECONDARY = {"A": 10.0, "V": 300.0}
 #: Samples that lie within this share of a step of an even spacing are given a rate.
-_EVEN_SHARE = 0.1
+_EVEN_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def encode_comtrade(
     rate_hz = _even_rate_hz(times_s)
     trigger = start + timedelta(seconds=float(trigger_s - times_s[0]))
     lines = [
-        f"{_field(station)},Tieline,1999",
+        f"{_field(station)},{OUR_DEVICE},1999",
         f"{len(analog) + len(status)},{len(analog)}A,{len(status)}D",
         *(
             f"{number},{_field(channel.name)},{_field(channel.phase)},,{_field(channel.unit)},"

@@ -6,10 +6,11 @@ import pytest
 
 from tieline_sim.recordings.comtrade.writer import Analog, encode_comtrade
 from tieline_sim.recordings.playback import load_playback
+from tieline_sim.recordings.reader import read_recording
 
 from ..recorder import T_S, load
 
-UNEVEN_S = T_S + 0.01 * T_S**2
+UNEVEN_S = T_S + 0.02 * T_S**2
 COUNTS = np.round(load(UNEVEN_S, 500))
 
 
@@ -48,10 +49,13 @@ def test_it_replays_without_options(tmp_path):
     assert playback.warnings == ()
 
 
-@pytest.mark.parametrize(("t_s", "rate_hz"), [(T_S + 2e-6 * np.sin(60 * T_S), 1600), (UNEVEN_S, 0)])
+@pytest.mark.parametrize(
+    ("t_s", "rate_hz"), [(T_S + 1e-4 * np.sin(np.pi * T_S / T_S[-1]), 1600), (UNEVEN_S, 0)]
+)
 def test_a_rate_is_declared_where_the_step_is_even(tmp_path, t_s, rate_hz):
     record = comtrade.load(str(write(tmp_path / "trip.cfg", COUNTS, t_s)))
     assert record.cfg.sample_rates == [[pytest.approx(rate_hz, rel=1e-5), len(T_S)]]
+    assert read_recording(tmp_path / "trip.cfg").t_s == pytest.approx(t_s, abs=1e-6)
 
 
 @pytest.mark.parametrize(("rating", "side"), [(5, "S"), (1200, "P")])
