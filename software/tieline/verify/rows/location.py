@@ -39,28 +39,28 @@ class Trial(NamedTuple):
 
 class _Row(NamedTuple):
     sweeps: float  # its number of cases, in sweeps
-    most_percent: float  # the error of 95 % of them
     conditions: dict[str, bool]
+    beyond: dict[float, float]  # for an error in % of the line, the % of cases that may exceed it
 
 
 _ROWS = {
-    "exact": _Row(2, 0.5, {}),
-    "real-cts": _Row(2, 1.0, {"cts": True}),
-    "field": _Row(0.5, 6.0, {"cts": True, "field": True}),
-    "one-end": _Row(0.5, math.inf, {"cts": True, "one_end": True}),
+    "exact": _Row(2, {}, {0.5: 5}),
+    "real-cts": _Row(2, {"cts": True}, {0.5: 15, 1: 5}),
+    "field": _Row(0.5, {"cts": True, "field": True}, {3: 15}),
+    "one-end": _Row(0.5, {"cts": True, "one_end": True}, {3: 50, 10: 30}),
 }
 
 
 def cases(count: int, wanted: Callable[[str], bool]) -> Iterator[Case]:
-    """One end often cannot place a fault at all, so it is held only to what it claims."""
-    for row, (sweeps, most, conditions) in _ROWS.items():
-        checks = [Check("beyond the stated uncertainty", _not_covered, 5, "%", True)]
-        if math.isfinite(most):
-            checks += [
-                Check(f"beyond {most:g} % of the line", partial(_beyond, most / 100), 5, "%", True),
-                Check("wrongly described", _misdescribed, 5, "%", True),
-                Check("stated uncertainty", _uncertainty, 5, "% of the line", True),
-            ]
+    for row, (sweeps, conditions, beyond) in _ROWS.items():
+        checks = [
+            Check(f"beyond {most:g} % of the line", partial(_beyond, most / 100), share, "%", True)
+            for most, share in beyond.items()
+        ]
+        checks.append(Check("beyond the stated uncertainty", _not_covered, 5, "%", True))
+        if "one_end" not in conditions:
+            checks.append(Check("wrongly described", _misdescribed, 5, "%", True))
+            checks.append(Check("stated uncertainty", _uncertainty, 5, "% of the line", True))
         for number in range(math.ceil(sweeps * count)):
             if wanted(name := f"location/{row}/{number:04}"):
                 yield Case(name, partial(trial, number, **conditions), checks)
