@@ -3,7 +3,7 @@
 import pytest
 
 from tieline.verify.bulk.dice import Dice
-from tieline.verify.rows.location import trial, write_records
+from tieline.verify.rows.location import cases, write_records
 from tieline_sim.analysis import EndChoice, Line, analyse, load_event
 from tieline_sim.plant.circuit import Circuit
 from tieline_sim.scenario import parse_scenario
@@ -158,8 +158,8 @@ def test_energising_loading_and_an_open_pole_are_no_faults(happen):
     assert happen(*closings, *open_pole, to_s=0.7, circuit={"length_km": 250}) == []
 
 
-@pytest.mark.parametrize("number", range(5))
-def test_a_sample_of_the_random_lines(number):
-    done = trial(number)
-    assert done.described
-    assert done.error < min(0.005, done.uncertainty)
+@pytest.mark.parametrize("name", ["exact/0000", "exact/0001", "exact/0002", "real-cts/0003"])
+def test_a_sample_of_the_random_lines(name):
+    (case,) = cases(2, lambda other: other == f"location/{name}")
+    done = case.subject(engine=case.engine)
+    assert [check.name for check in case.checks if check.measure(done) > check.limit] == []

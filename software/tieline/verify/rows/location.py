@@ -13,6 +13,7 @@ from scipy import signal
 
 from tieline_sim.analysis import EndChoice, Line, analyse, load_event
 from tieline_sim.analysis.findings import Fault
+from tieline_sim.engines.build import Engine
 from tieline_sim.plant.circuit import Circuit
 from tieline_sim.plant.circuit.solver import STEP_S
 from tieline_sim.plant.grid import Floats
@@ -63,7 +64,12 @@ def cases(count: int, wanted: Callable[[str], bool]) -> Iterator[Case]:
             checks.append(Check("stated uncertainty", _uncertainty, 5, "% of the line", True))
         for number in range(math.ceil(sweeps * count)):
             if wanted(name := f"location/{row}/{number:04}"):
-                yield Case(name, partial(trial, number, **conditions), checks)
+                yield Case(name, partial(_on_any_engine, number, conditions), checks)
+
+
+def _on_any_engine(number: int, conditions: dict[str, bool], engine: Engine) -> Trial:
+    """No relay is simulated."""
+    return trial(number, **conditions)
 
 
 def _beyond(most: float, done: Trial) -> float:
