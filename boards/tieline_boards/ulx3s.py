@@ -51,8 +51,8 @@ LEDS = ("alarm", "testing", "locked", "armed", "target_a", "target_b", "target_c
 #: The other pin is then the ESP32's enable or its GPIO22, so both are pulled up and neither driven.
 ESP32_GPIO0_PINS = ("L2", "F1")
 
-#: What 25 blocks hold, at 33 bits a word. The RAM and the constants take the 25F's other 31.
-BLOCK_STEPS_25F = 27 * 512
+#: What 25 blocks hold, at up to 34 bits a word. The RAM and the constants take the 25F's other 31.
+BLOCK_STEPS_25F = 13 * 1024
 
 
 class PackedRam(wiring.Component):
