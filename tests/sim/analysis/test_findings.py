@@ -162,4 +162,5 @@ def test_energising_loading_and_an_open_pole_are_no_faults(happen):
 def test_a_sample_of_the_random_lines(name):
     (case,) = cases(2, lambda other: other == f"location/{name}")
     done = case.subject(engine=case.engine)
-    assert [check.name for check in case.checks if check.measure(done) > check.limit] == []
+    assert done.described
+    assert done.error < min(0.005, done.uncertainty)
