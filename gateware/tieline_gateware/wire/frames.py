@@ -137,8 +137,8 @@ class Topic(enum.IntEnum):
 
 
 #: The error of the stamps that the sender's clock corrects for: how much further ahead the
-#: receiver's crystal is than they say. `established` if the sender has had this link locked.
-CORRECTION = data.StructLayout({"known": 1, "established": 1, "ticks": signed(30)})
+#: receiver's crystal is than they say. The end with the higher `claim` leads.
+CORRECTION = data.StructLayout({"known": 1, "claim": 2, "ticks": signed(29)})
 #: The errors that are still possible.
 INTERVAL = data.StructLayout({"low": signed(16), "high": signed(16)})
 INTERVAL_TICKS = 256

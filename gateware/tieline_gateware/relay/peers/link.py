@@ -88,6 +88,7 @@ class Link(State):
     stepped = DropoutTimer(cycles=16)  # since the asymmetry was
     drift_allowed = Word()  # how far the currents may have led the clocks from the stamps
     standing = Word()  # the lead that steering leaves, where three links disagree
+    follows = Flag()  # the peer chooses the asymmetry
     senior = Flag()  # the peer's clock counts before this one
     locked = Flag()  # both ends find the clocks together
 

@@ -10,6 +10,7 @@ from ...datapath import (
     Packed,
     PickupTimer,
     State,
+    Word,
     let,
     pack,
     routine,
@@ -30,28 +31,32 @@ class Sharing(State):
     """One end leads: the clocks go by its best guess, and the other end copies what it knows.
 
     An end that has had this link locked leads one that has not, so a terminal that restarts gets
-    back what was learned. Between equals the lower ID leads, or a peer of an earlier release.
+    back what was learned. Next comes an end that hears all the others, since it has the evidence.
+    Between equals the lower ID leads. A running peer of an earlier release always does.
     """
 
     established = Flag()
+    claim = Word()  # to lead
     informed = Flag()  # it has had the leader's interval
     overtaken = DropoutTimer(cycles=12)  # the peer's words may be from before a route switch
     dispute = PickupTimer(cycles=3)  # by then, a switch that the peer has seen shows here too
 
-    def __init__(self, link: Link) -> None:
-        self._link = link
+    def __init__(self, link: Link, hears_all: Condition) -> None:
+        self._link, self._hears_all = link, hears_all
 
     @routine
     def review(self) -> None:
         """Once a cycle."""
         link, asymmetry, heard = self._link, self._link.asymmetry, self._link.slow.heard
         self.established |= link.life.aligned
+        self.claim = where(self.established, 2, 0) + self._hears_all
         self.overtaken.update(link.stamps.relearning, cycles=1)
         with If(self.overtaken.running):
             heard[Topic.ASYMMETRY].set(0)
             heard[Topic.INTERVAL].set(0)
 
-        with If(self._follows() & link.stamps.started):
+        link.follows = self._follows() & link.stamps.started
+        with If(link.follows):
             self._copy_interval()
             self._settle_dispute()
         with Else():
@@ -70,11 +75,10 @@ class Sharing(State):
 
     def _follows(self) -> Condition:
         link = self._link
-        theirs = let(
-            where(link.speaks_version_2, self._told.established, link.peer.rank != Rank.FRESH)
-        )
-        junior = ~link.speaks_version_2 | (link.supervisor.peer_id < settings.terminal_id)
-        return (theirs > self.established) | ((theirs == self.established) & junior)
+        theirs, is_junior = let(self._told.claim), link.supervisor.peer_id < settings.terminal_id
+        outranked = (theirs > self.claim) | ((theirs == self.claim) & is_junior)
+        is_newcomer = self.established & (link.peer.rank == Rank.FRESH)
+        return where(link.speaks_version_2, outranked, ~is_newcomer) != 0
 
     def _copy_interval(self) -> None:
         """The peer's errors are this end's, with the sign changed."""
@@ -106,7 +110,7 @@ class Sharing(State):
     def _say(self) -> None:
         link, asymmetry = self._link, self._link.asymmetry
         link.slow.say(Topic.ASYMMETRY, where(link.stamps.relearning, 0, asymmetry.stamped | 1))
-        [word] = pack(CORRECTION, known=1, established=self.established, ticks=asymmetry.correction)
+        [word] = pack(CORRECTION, known=1, claim=self.claim, ticks=asymmetry.correction)
         link.slow.say(Topic.CORRECTION, word, urgent=True)
         [word] = pack(INTERVAL, low=_steps(asymmetry.low) - 1, high=_steps(asymmetry.high) + 1)
         link.slow.say(Topic.INTERVAL, word, urgent=True)

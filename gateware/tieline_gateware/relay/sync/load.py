@@ -124,7 +124,7 @@ class LoadEvidence(State):
     def _move(self, within: Expr, replacing: bool = False) -> None:
         """Leaves the routine until the currents have been steady for long enough."""
         link, asymmetry = self._link, self._link.asymmetry
-        with If(~link.life.aligned):
+        with If(~link.life.aligned & ~link.follows):
             link.unsettled.start()
         patient = link.life.aligned & ~link.stepped.running
         leave_if(~self.steady.has_run(cycles=where(patient, TO_MOVE, TO_MOVE_UNLOCKED)))

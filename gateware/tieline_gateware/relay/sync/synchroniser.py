@@ -60,7 +60,7 @@ class Synchroniser:
             ShuntEvidence(clock, link, self.currents, end, load)
             for (link, end), load in zip(ends, self.loads, strict=True)
         ]
-        self._sharings = [Sharing(link) for link in links]
+        self._sharings = [Sharing(link, conditions.all_joined) for link in links]
 
     @property
     def uncompensated_pu(self) -> Expr:

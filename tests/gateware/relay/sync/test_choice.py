@@ -108,6 +108,13 @@ def test_load_aligns_three_ends_within_a_second(currents_pu, delays_ms):
     assert not trips(line) and not alarms(line)
 
 
+def test_the_end_that_hears_both_others_corrects_their_links():
+    lost = {"kind": "outage", "at_s": 0, "ends": [1, 3]}
+    line = run(1.5, lost, terminal=THREE_SPREAD, link=three_links([[7, 3], [2, 2], [2, 2]]))
+    assert all(terminal.pins.armed for terminal in line.terminals)
+    assert error_us(line) < 10
+
+
 def test_a_loop_that_no_allowed_asymmetry_explains_is_named():
     keys = {"terminal": [{}] * 3, "line": {"load_pu": 0}, "settings": {"max_asymmetry_ms": 0.2}}
     line = run(1.2, link=[{"delay_ms": [9, 5]}], **keys)
