@@ -24,5 +24,7 @@ MAX_CLOCK_HZ = 72.0
 #: Full scale is 46 pu rms of current and 2 pu rms of voltage.
 COUNTS_PER_PU_CURRENT = 2**15 / (46 * math.sqrt(2))
 COUNTS_PER_PU_VOLTAGE = 2**15 / (2 * math.sqrt(2))
+#: With `second_ct`, a current of 1 pu gives a voltage input as many counts as this voltage.
+CURRENT_ON_VOLTAGE_INPUT = COUNTS_PER_PU_CURRENT / COUNTS_PER_PU_VOLTAGE
 
 PHASES = "abc"

@@ -30,6 +30,7 @@ class Config:
     port, for designs that want the sampling clock alone. `carriers` names those that are built
     beside the UART, and `authentication` builds in what a `link_key` needs. `spare_route` lets the
     second link serve as one. `features` names the others of `wire.features` that are built.
+    `switchable_rules` is for tests alone: see `relay.state.rules`.
     """
 
     clock_hz: int = 12_000_000
@@ -41,6 +42,7 @@ class Config:
     authentication: bool = False
     spare_route: bool = False
     features: tuple[str, ...] = fitting(Fit.STANDARD)
+    switchable_rules: bool = False
 
     def __post_init__(self) -> None:
         if self.links not in (1, 2):

@@ -1,9 +1,10 @@
 """The scenario that carries a recording through two simulated terminals."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from tieline_gateware.errors import BadInput
 from tieline_gateware.wire.frames import FAST_BIT_RATE
 
 from .engines.build import Engine
@@ -166,6 +167,13 @@ def plan_replay(
         # The far end is the local one's mirror, so there is no charging current to take out.
         chosen.pop("charging_pu", None)
     keys = checked_keys(chosen, delay_ms, bit_rate)
+    if chosen.get("second_ct"):
+        if not playback.second_breakers:
+            raise BadInput(
+                "second_ct needs two breakers' currents, given as a sum: --local 1+4,2+5,3+6"
+            )
+        note = "With second_ct, the last set of a sum goes to the voltage inputs, and no voltage."
+        playback = replace(playback, second_ct=True, notes=(*playback.notes, note))
     slow = bit_rate != FAST_BIT_RATE
     lead_in_s = _SETTLING_S + max(
         _SLOW_LINK_LOCK_S if slow else _LOCK_S,

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from tieline_gateware.relay.protection.characteristic import CHARGING_MARGIN
 from tieline_gateware.relay.sync.frequency import MIN_VOLTAGE_PU
 from tieline_sim.scenario import Scenario
+from tieline_sim.scenario.events import BlownFuse
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class Characteristic:
 
 
 def _has_voltages(scenario: Scenario) -> bool:
+    if scenario.events_of(BlownFuse):
+        return False
     if scenario.circuit:
         return all(terminal.vt for terminal in scenario.terminals)
     return scenario.line.voltage_pu >= MIN_VOLTAGE_PU

@@ -62,6 +62,7 @@ from .state.memory_map import (
     rewrite_lasting,
 )
 from .state.pin_image import PinImage
+from .state.rules import make_switchable
 from .state.view import settings, status, words_of
 from .supervision import Supervision
 from .sync.synchroniser import Synchroniser
@@ -91,6 +92,8 @@ class Relay(State):
         hosts: Sequence[Mailbox],
     ) -> None:
         self._config = config
+        if config.switchable_rules:
+            make_switchable()
         self._adc = Input("adc", wait=0)
         self._adc_fault = Input("adc_fault") != 0
         self._configured = Input("configured") != 0
@@ -105,7 +108,7 @@ class Relay(State):
         self._clock = clock = SampleClock()
         self._inbox, history = Inbox(), History(config.links)
         self._history = history
-        self.meter = Meter(clock, history, dft)
+        self.meter = Meter(clock, history, dft, config.has("second_ct"))
         self._links = [
             Link(index, mailbox, clock, history, self.digest) for index, mailbox in enumerate(links)
         ]
@@ -141,7 +144,8 @@ class Relay(State):
             }
 
         self._shares_serial = settings.chose("link_route", "serial")
-        outgoing = Outgoing(clock, self.meter, sync.shared.own.latest, self.digest, flags)
+        external = self._protection.external if self._protection else 0
+        outgoing = Outgoing(clock, self.meter, sync.shared.own.latest, self.digest, flags, external)
         self._senders = [
             Sender(link, outgoing, self._carriers[link.index], spare) for link in self._links
         ]

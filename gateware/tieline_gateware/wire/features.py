@@ -25,6 +25,7 @@ FEATURES = {
     "spare_route": Feature("A second route to the same peer", Fit.NONE),
     "inputs": Feature("Contact inputs: 52a, cut-out, test, transfer trip and stub", Fit.NONE),
     "breaker_failure": Feature("Breaker failure", Fit.NONE),
+    "second_ct": Feature("A second breaker's CTs on the voltage inputs", Fit.NONE),
 }
 
 

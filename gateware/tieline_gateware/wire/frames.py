@@ -20,7 +20,14 @@ SYNC_VERSION, SYNC_VERSION_2 = 1, 2
 #: The offer: this in the void `leg` of a frame with no echo, where version 1 does not look.
 OFFER = 0x32454954  # "TIE2"
 #: What is off with a peer that does not take it up.
-NEEDS_VERSION_2 = ("line_learning", "interval_after_restart", "far_modes", "far_voltages")
+NEEDS_VERSION_2 = (
+    "line_learning",
+    "interval_after_restart",
+    "far_modes",
+    "far_voltages",
+    "external_verdict",
+    "ct_doubt",
+)
 
 FAST_BIT_RATE = 1_000_000
 SLOW_BIT_RATE = 64_000
@@ -65,6 +72,12 @@ PHASOR = data.StructLayout(
         "re": signed(15),
     }
 )
+
+#: In version 2 the two lowest bits of each part of a coarse phasor say by how much the sender's CTs
+#: may be out: not at all for 0, and otherwise by LEAST_DOUBT_PU · DOUBT_STEP^(code − 1).
+DOUBT_BITS = tuple(PHASOR[part].offset + bit for part in ("im", "re") for bit in (0, 1))
+LEAST_DOUBT_PU, DOUBT_STEP = 0.1, 1.55
+MOST_DOUBT_PU = LEAST_DOUBT_PU * DOUBT_STEP ** (2 ** len(DOUBT_BITS) - 2)
 
 SYNC_FRAME = data.StructLayout(
     {

@@ -46,6 +46,7 @@ class Alarm(enum.IntFlag):
     STUB = 1 << 18
     BREAKER_CONTACT = 1 << 19
     TIME_SOURCE = 1 << 20
+    VT_FUSE = 1 << 21
 
 
 #: With any of these the relay itself has failed.
@@ -219,6 +220,10 @@ SETTINGS = Block(
     *SCHEME_SETTINGS,
     Register("time_source", "The outside clock at the time input", "none",
              choices=("none", "pps", "irig-b")),
+    Register("second_ct", "The voltage inputs carry a second breaker's currents", False,
+             choices=_NO_YES, restarts=True, needs=("second_ct",)),
+    Register("second_ct_scale", "That CT's primary over the line's base", 1.0, (0.2, 5), Q16,
+             needs=("second_ct",)),
     further=[(168, 28), (256, 56)],
 )
 

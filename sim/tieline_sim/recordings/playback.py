@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from tieline_gateware.errors import BadInput
+from tieline_gateware.formats import CURRENT_ON_VOLTAGE_INPUT
 
 from . import advice, alignment, diagnosis, startup
 from .channels import ratio_match
@@ -41,6 +42,7 @@ class Playback:
     #: By terminal from 0, the last summand of currents that were given as a sum: the second
     #: breaker's three phases. They are already part of that terminal's currents.
     second_breakers: Mapping[int, Waveform] = field(default_factory=dict)
+    second_ct: bool = False  # the voltage inputs are for those breakers
 
     def __call__(self, t_s: Floats) -> Floats:
         """Instantaneous pu by terminal, ADC input and time."""
@@ -52,6 +54,12 @@ class Playback:
             inputs[terminal, 3:] = next(sets)
         if not self.two_ended:
             inputs[1, 3:] = inputs[0, 3:]
+        if self.second_ct:
+            inputs[:, 3:] = 0
+            for terminal, waveform in self.second_breakers.items():
+                second = waveform(t_s)
+                inputs[terminal, :3] -= second
+                inputs[terminal, 3:] = second * CURRENT_ON_VOLTAGE_INPUT
         return inputs
 
 

@@ -182,8 +182,21 @@ class Clock(Table):
     signal: Literal["pps", "irig-b"]
 
 
+class SecondBreaker(Table):
+    """`share` of the terminal's source lies behind it. Outside 0 to 1, one breaker feeds out."""
+
+    share: Annotated[float, within(-1, 2)] = 0.5
+    ct: Ct = Ct()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.ct.model_fields_set and self.ct.has_knee:
+            raise ValueError("ct needs a class here, and cannot be given by its knee")
+        return self
+
+
 class Terminal(Table):
-    circuit_keys = ("source", "vt", "reactor_mvar")
+    circuit_keys = ("source", "vt", "reactor_mvar", "second_breaker")
     ideal_keys: ClassVar = {"current_pu": "line.load_pu, or the source's emf_pu and angle_deg"}
 
     ppm: Annotated[float, within(-1000, 1000)] = 50.0
@@ -192,6 +205,7 @@ class Terminal(Table):
     current_pu: tuple[Annotated[float, within(0, 100)], Degrees] | None = None
     ct: Ct | None = None
     source: Source = Source()
+    second_breaker: SecondBreaker | None = None
     vt: StrictBool = False
     reactor_mvar: Annotated[float, within(0, 5000)] = 0.0
     clock: Clock | None = None
@@ -263,6 +277,12 @@ class Scenario(Table):
                 raise ValueError(f"event[{place}]: terminal {event.terminal} has no clock")
             if isinstance(event, Slip) and self.link(*event.ends, event.spare).carrier == "uart":
                 raise ValueError(f"event[{place}]: a slip needs a link with another carrier")
+        for number, terminal in enumerate(self.terminals, 1):
+            has_volts = terminal.vt or self.line.voltage_pu
+            if has_volts and (self.settings | terminal.settings).get("second_ct"):
+                raise ValueError(
+                    f"terminal[{number}]: second_ct takes the voltage inputs, so it has no voltages"
+                )
         if self.circuit:
             self._check_with(self.circuit)
             self._read_data_sheets(self.circuit)

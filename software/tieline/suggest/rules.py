@@ -60,6 +60,12 @@ def own_advice(study: Study, number: int) -> Iterator[Advice]:
     rating, base = study.primary_amps(study.cts[number - 1]), study.data.base_amps
     reason = f"This end's {rating:g} A CTs, over the line's base of {base:g} A."
     yield _within("ct_scale", round(rating / base, 4), reason)
+    terminal = scenario.terminals[number - 1]
+    if terminal.second_breaker and not terminal.vt:
+        yield Advice("second_ct", True, "Each of the two breakers' CTs must restrain by itself.")
+        rating = study.primary_amps(terminal.second_breaker.ct)
+        reason = f"The second breaker's {rating:g} A CTs, over the same base."
+        yield _within("second_ct_scale", round(rating / base, 4), reason)
 
 
 def _charging(study: Study) -> Advice:

@@ -7,8 +7,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tieline_gateware.datapath import REAL, Phasor
-from tieline_gateware.relay.state.phasor_word import pack_phasor, unpack_phasor
+from tieline_gateware.datapath import REAL, Phasor, let
+from tieline_gateware.relay.state.phasor_word import (
+    doubt_in,
+    pack_doubt,
+    pack_phasor,
+    unpack_doubt,
+    unpack_phasor,
+)
 from tieline_gateware.wire import frames
 from tieline_gateware.wire.digest import settings_digest
 from tieline_gateware.wire.protocol import HOST_FRAME
@@ -56,11 +62,25 @@ def test_a_phasor_survives_its_word_to_half_a_step():
     phasors += [0, 3.9997, 3.9999, 4, -4, 4j, -58.6, 58.6j]
 
     def there_and_back(re, im, distorted):
-        phasor = unpack_phasor(pack_phasor(Phasor(re, im), distorted))
+        phasor = unpack_phasor(pack_phasor(Phasor(re, im), distorted, let(0)))
         return [phasor.re, phasor.im]
 
     cases = [(round(z.real * 2**REAL), round(z.imag * 2**REAL), 1) for z in phasors]
     for case, result in zip(cases, evaluate(there_and_back, (REAL, REAL, 0), cases), strict=True):
         sent = case[:2]
-        step = frames.FINE_PU if max(map(abs, sent)) < 3.9997 * 2**REAL else frames.COARSE_PU
+        step = frames.FINE_PU if max(map(abs, sent)) < 3.9997 * 2**REAL else 4 * frames.COARSE_PU
         assert result == pytest.approx(sent, abs=step / 2 * 2**REAL)
+
+
+def test_a_doubt_survives_its_word_to_half_a_step_and_hardly_moves_the_phasor():
+    def there_and_back(squared):
+        word = let(pack_phasor(Phasor(let(1, REAL), let(-1, REAL)), let(0), pack_doubt(squared)))
+        phasor = unpack_phasor(word)
+        return [unpack_doubt(let(doubt_in(word))), phasor.re, phasor.im]
+
+    doubts_pu = [0, 0.07, *(0.085 * 1.2**k for k in range(35)), frames.MOST_DOUBT_PU]
+    results = evaluate(there_and_back, (REAL,), [(round(pu**2 * 2**REAL),) for pu in doubts_pu])
+    for pu, (squared, re, im) in zip(doubts_pu, results, strict=True):
+        heard_pu, slack = (squared / 2**REAL) ** 0.5, 1.01 * frames.DOUBT_STEP**0.5
+        assert pu / slack < heard_pu < pu * slack if pu > 0.08 else heard_pu == 0
+        assert (re, im) == pytest.approx((2**REAL, -(2**REAL)), abs=0.012 * 2**REAL)

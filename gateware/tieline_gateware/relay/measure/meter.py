@@ -8,77 +8,60 @@ from ...datapath import (
     REAL,
     Array,
     Condition,
-    Elif,
+    DropoutTimer,
     Else,
     Expr,
     Flag,
     If,
     Input,
     Output,
+    Parts,
     Phasor,
     PhasorField,
+    PickupTimer,
     State,
     Word,
     clamp,
     for_each,
     let,
     maximum,
-    minimum,
     routine,
     where,
 )
 from ...dsp.dft import DFT
 from ...formats import COUNTS_PER_PU_CURRENT, COUNTS_PER_PU_VOLTAGE, PHASES, SAMPLES_PER_CYCLE
 from ...wire.frames import Rank
-from ..state.clock import BEATS_PER_CYCLE, SampleClock
+from ..state.clock import SAMPLES_PER_BEAT, SampleClock
 from ..state.history import History
-from ..state.phasor_word import pack_phasor, unpack_phasor
+from ..state.phasor_word import LARGEST_PU, pack_doubt, pack_phasor, unpack_phasor
 from ..state.view import settings, status
+from .fuse import LIVE_PU, Fuse
+from .second_ct import SecondCt
+from .transformer import DEAD_PU, Transformer
 
-#: A disturbance is a change from one cycle to the next of more than this, and this share.
-DISTURBANCE_PU = 0.04
-DISTURBANCE_SHARE = 0.06
-DISTURBANCE_BEATS = 8 * BEATS_PER_CYCLE
+#: A disturbance is a change from one cycle to the next of more than this, and this share. Load
+#: does not change so fast, and the smallest fault that can trip does.
+DISTURBANCE_PU, DISTURBANCE_SHARE = 0.04, 0.06
 
-#: A window is distorted when a sine and an offset leave more than this, and this share.
-DISTORTION_PU = 0.03
-DISTORTION_SHARE = 0.14
-#: The offset's decay leaves this share of the offset, at an X/R of 5.
-DECAY_SHARE = 0.25
-#: Offsets that decay at different rates can cancel and still slope. A slope leaves this share of
-#: what the offset moves in half a cycle.
-SLOPE_SHARE = 0.45
-LAG_BEATS = BEATS_PER_CYCLE // 2
-DISTORTION_BEATS = BEATS_PER_CYCLE // 2
-#: A current that never reverses can hold a CT in saturation for whole cycles, and the CT then gives
-#: a small clean sine. So it counts as distorted in advance. Only load can lift an offset above its
-#: sine, which bounds the offset, and its square over the sine's |I|².
-ONE_WAY_PU = 2, 5
-ONE_WAY_RATIO = 2, 3
-ONE_WAY_BEATS = 5 * BEATS_PER_CYCLE // 2
-
-#: A current of at least LIVE_PU has collapsed when it stays under DEAD_PU longer than a sine can.
-LIVE_PU = 0.12
-DEAD_PU = 0.03
-DEAD_SAMPLES = 10
-COLLAPSE_SAMPLES = 4 * SAMPLES_PER_CYCLE
-
-#: With a `ct_scale` over 1, each part of a phasor is limited to what a frame can carry.
-LARGEST_PU = 60
+#: A current of `LIVE_PU` has collapsed when it stays under `DEAD_PU` for longer than a sine can.
+_DEAD_SAMPLES = 10
 
 
 class Phase(State):
     sample = Word()  # current in the low half, voltage in the high, in ADC counts
-    voltage = PhasorField()
+    voltage = PhasorField()  # 0 while the voltages cannot be trusted
+    volts_squared = Word(REAL)
     current = PhasorField()  # in pu of the line, with the charging current still in it
     squared = Word(REAL)
     packed = Word()
     cycle_ago = Word()
-    offset = Word(REAL)
-    lagging_offset = Word(REAL)  # the offset as it was about half a cycle ago
-    distorted_beats = Word()
-    dead_samples = Word()
+    dead = PickupTimer(cycles=4)  # a collapse is told for longer than a link can be silent and up
     was_live = Flag()
+    ct = Parts(Transformer, 1)
+
+
+class _PhaseWithSecondCt(Phase):
+    second_ct = Parts(SecondCt, 1)
 
 
 class Meter(State):
@@ -88,13 +71,17 @@ class Meter(State):
     """
 
     susceptance = Word(REAL)
-    disturbed_beats = Word()
+    disturbance = DropoutTimer(cycles=8)  # longer than a fault and its clearing
     collapsed = Flag()
+    ct_open = Flag()  # as protection finds. The peers hear of it as a collapse
     centre_at = Word()
 
-    def __init__(self, clock: SampleClock, history: History, dft: DFT) -> None:
-        self._clock, self._history = clock, history
-        self.phases = Array(Phase, 3)
+    def __init__(
+        self, clock: SampleClock, history: History, dft: DFT, second_ct: bool = False
+    ) -> None:
+        self._clock, self._history, self._may_have_second_ct = clock, history, second_ct
+        self.phases: Array[Phase] = Array(_PhaseWithSecondCt if second_ct else Phase, 3)
+        self.fuse = Fuse()
         self._sample = Output("dft_sample", wait=2)
         self._start = Output("dft_start", 1, wait=0)
         self._re = Input("dft_re", wait=dft.latency)
@@ -104,17 +91,25 @@ class Meter(State):
 
     @property
     def disturbed(self) -> Condition:
-        return self.disturbed_beats != 0
+        return self.disturbance.running
+
+    @property
+    def _has_second_ct(self) -> Condition:
+        """The test source gives voltages, whatever the inputs are wired to."""
+        condition: Condition = settings.second_ct & ~status.injecting
+        return condition
 
     def take(self, samples: Iterable[Expr]) -> None:
         """Give each phase its sample."""
         for phase, sample in zip(self.phases, samples, strict=True):
             phase.sample = sample
             self._sample.write(phase.sample)
-            size = abs(phase.sample << 16) * settings.ct_scale
-            dead = size.bits < round(DEAD_PU * COUNTS_PER_PU_CURRENT) << 16
-            longer = minimum(phase.dead_samples + 1, COLLAPSE_SAMPLES)
-            phase.dead_samples = where(dead, longer, 0)
+            current = (phase.sample << 16).reinterpreted(REAL) * settings.ct_scale
+            if self._may_have_second_ct:
+                second = (phase.sample & -(2**16)).reinterpreted(REAL) * settings.second_ct_scale
+                current = let(current + where(self._has_second_ct, second, 0))
+            dead = abs(current.bits) < round(DEAD_PU * COUNTS_PER_PU_CURRENT) << 16
+            phase.dead.update(dead, samples=1)
 
     def follow_frequency(self) -> None:
         per_hz = where(settings.chose("nominal_hz", 50), 1 / 50, 1 / 60).converted(FRACTION)
@@ -128,60 +123,79 @@ class Meter(State):
         old = self._history.own[clock.count - SAMPLES_PER_CYCLE]
         for phase, phasor in zip(self.phases, old.phasors, strict=True):
             phase.cycle_ago = phasor.value
-        self.disturbed_beats = maximum(self.disturbed_beats - 1, 0)
-        self.collapsed = False
+        self.disturbance.advance(samples=SAMPLES_PER_BEAT)
+        self.collapsed = self.ct_open
 
+        change = let(0, REAL)
         with for_each(self.phases) as phase:
-            phase.voltage = self._phasor(COUNTS_PER_PU_VOLTAGE)
-            self._mean_square.compute()
-            current = self._phasor(COUNTS_PER_PU_CURRENT).kept()
-            self._find_distortion(phase, let(current.squared()))
-            parts = (part * settings.ct_scale for part in (current.re, current.im))
-            phase.current = Phasor(*(clamp(part, -LARGEST_PU, LARGEST_PU) for part in parts))
-            phase.squared = phase.current.squared()
-            current = phase.current.minus_j(phase.voltage * self.susceptance).kept()
-            phase.packed = pack_phasor(current, minimum(phase.distorted_beats, 1))
+            current, doubt, distorted = self._read(phase)
+            current = Phasor(
+                *(let(clamp(part, -LARGEST_PU, LARGEST_PU)) for part in (current.re, current.im))
+            )
+            change.set(change + (current - phase.current).squared())
+            phase.current = current
+            phase.squared = current.squared()
+            current = current.minus_j(phase.voltage * self.susceptance).kept()
+            phase.packed = pack_phasor(current, distorted, pack_doubt(doubt))
             self._find_disturbance(phase, current)
             self._find_collapse(phase)
+        volts, amps = zip(*((p.volts_squared, p.squared) for p in self.phases), strict=True)
+        self.fuse.beat(volts, amps, change)
 
         for name, phase in zip(PHASES, self.phases, strict=True):
             setattr(status, f"i{name}_squared", phase.squared)
         self._record()
 
+    def _read(self, phase: Phase) -> tuple[Phasor, Expr, Expr]:
+        """A phase's two results from the DFT. Gives its current, its doubt, and 1 if distorted."""
+        [ct] = phase.ct
+        if not isinstance(phase, _PhaseWithSecondCt):
+            self._read_voltage(phase)
+            self._read_current(ct)
+            scale = settings.ct_scale
+            return ct.current * scale, ct.doubt(scale), ct.distortion.running
+
+        [second] = phase.second_ct
+        with If(self._has_second_ct):
+            self._read_current(second)
+            phase.voltage = Phasor(let(0, REAL), let(0, REAL))
+            phase.volts_squared = 0
+        with Else():
+            self._read_voltage(phase)
+            for word in second.all_words():
+                word.set(0)
+        self._read_current(ct)
+        current = second.join(ct)
+        doubt = maximum(ct.doubt(settings.ct_scale), second.doubt(settings.second_ct_scale))
+        return current, doubt, ct.distortion.running | second.distortion.running
+
+    def _read_voltage(self, phase: Phase) -> None:
+        phase.voltage = self._phasor(COUNTS_PER_PU_VOLTAGE)
+        self._mean_square.compute()
+        phase.volts_squared = phase.voltage.squared()
+        with If(self.fuse.lost):
+            phase.voltage = phase.voltage * 0
+
+    def _read_current(self, ct: Transformer) -> None:
+        mean = self._mean / (SAMPLES_PER_CYCLE * COUNTS_PER_PU_CURRENT)
+        mean_square = self._mean_square / COUNTS_PER_PU_CURRENT**2
+        ct.take(self._phasor(COUNTS_PER_PU_CURRENT), mean, mean_square)
+
     def _phasor(self, counts_per_pu: float) -> Phasor:
         return Phasor(self._re, self._im) * (math.sqrt(2) / (counts_per_pu * DFT.AMPLITUDE))
-
-    def _find_distortion(self, phase: Phase, squared: Expr) -> None:
-        """In pu of this end's CT."""
-        offset = let(self._mean / (SAMPLES_PER_CYCLE * COUNTS_PER_PU_CURRENT), REAL)
-        mean_square = self._mean_square / COUNTS_PER_PU_CURRENT**2
-        lag = let(offset - phase.lagging_offset)
-        # A decay moves the offset steadily. Saturation moves it in jerks, with rests between.
-        moved = minimum(abs(lag), abs(offset - phase.offset) * LAG_BEATS)
-        decay = let(maximum(abs(offset) * DECAY_SHARE, moved * SLOPE_SHARE))
-        phase.offset = offset
-        phase.lagging_offset += lag / LAG_BEATS
-        offset_squared = let(offset.squared())
-        unexplained = mean_square - squared - offset_squared - decay.squared()
-        least = maximum(squared * ONE_WAY_RATIO[0], ONE_WAY_PU[0] ** 2)
-        most = minimum(squared * ONE_WAY_RATIO[1], ONE_WAY_PU[1] ** 2)
-        phase.distorted_beats = maximum(phase.distorted_beats - 1, 0)
-        with If(unexplained > squared * DISTORTION_SHARE**2 + DISTORTION_PU**2):
-            phase.distorted_beats = maximum(phase.distorted_beats, DISTORTION_BEATS)
-        with Elif((least < offset_squared) & (offset_squared < most)):
-            phase.distorted_beats = ONE_WAY_BEATS
 
     def _find_disturbance(self, phase: Phase, current: Phasor) -> None:
         change = (current - unpack_phasor(phase.cycle_ago)).squared()
         with If(change > phase.squared * DISTURBANCE_SHARE**2 + DISTURBANCE_PU**2):
+            self.disturbance.start()
             # Before the first lock it is most likely the clock that moved, so wait less.
-            fresh = self._clock.rank == Rank.FRESH
-            self.disturbed_beats = where(fresh, BEATS_PER_CYCLE // 2, DISTURBANCE_BEATS)
+            with If(self._clock.rank == Rank.FRESH):
+                self.disturbance.start(cycles=0.5)
 
     def _find_collapse(self, phase: Phase) -> None:
-        with If(phase.dead_samples < DEAD_SAMPLES):
+        with If(~phase.dead.has_run(samples=_DEAD_SAMPLES)):
             phase.was_live = phase.squared > LIVE_PU**2
-        with Else(), If(phase.was_live & (phase.dead_samples < COLLAPSE_SAMPLES)):
+        with Else(), If(phase.was_live & ~phase.dead.expired):
             self.collapsed = True
 
     def _record(self) -> None:

@@ -131,5 +131,6 @@ def _as_far_end(word: Expr) -> Expr:
     result = let(word)
     with If(mirrored()):
         distorted = is_distorted(word) & (injection.far_ratio != 0)
-        result.set(pack_phasor(unpack_phasor(word).kept() * LASTING.far_gain, distorted))
+        far = unpack_phasor(word).kept() * LASTING.far_gain
+        result.set(pack_phasor(far, distorted, let(0)))
     return result

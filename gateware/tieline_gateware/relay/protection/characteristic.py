@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from ...datapath import REAL, Expr, State, Word, let, maximum, minimum, total, where
+from ...datapath import REAL, Condition, Expr, State, Word, let, maximum, minimum, total, where
 from ...formats import TICK_HZ
-from ..measure.meter import DEAD_PU
+from ..measure.transformer import DEAD_PU
 from ..state.view import settings, status
 
 #: Charging current that is not compensated may be this many times its setting.
@@ -29,11 +29,12 @@ class Characteristic(State):
     charging_pu = Word(REAL)  # what is not compensated
     inrush = Word(REAL)  # what takes the place of 2P² while a line rings from being energised
     dead = Word(REAL)  # the most |I|² of an end with no current, which may still be compensating
+    vanished = Word(REAL)  # the same, but with no allowance if no end has voltages
     lower = Word(REAL)  # k·S1² + 2φ²
     upper = Word(REAL)  # k·S2² + 2φ²
     breakpoint = Word(REAL)  # BP²
 
-    def update(self, hz: Expr) -> None:
+    def update(self, hz: Expr, compensating: Condition) -> None:
         k = where(settings.terminals == 2, 2, 4 / 3).converted(REAL)
         radians = (status.error_bound_ticks * (math.tau / TICK_HZ * 64)).converted(REAL) * (hz / 64)
         for_clock = let(2 * minimum(radians, LARGEST_ERROR).squared())
@@ -43,6 +44,7 @@ class Characteristic(State):
         self.pickup = self.least_pu.squared()
         self.inrush = (settings.charging_pu * INRUSH_MARGIN).squared()
         self.dead = (settings.charging_pu * (CHARGING_MARGIN / 2) + DEAD_PU).squared()
+        self.vanished = where(compensating, self.dead, DEAD_PU**2)
         self.lower = settings.slope1.squared() * k + for_clock
         self.upper = settings.slope2.squared() * k + for_clock
         self.breakpoint = settings.breakpoint_pu.squared()

@@ -1,6 +1,9 @@
-"""The line differential element."""
+"""The three phase elements, 87LP: from a window of every end's phasors to the phases that trip."""
+
+from collections.abc import Sequence
 
 from ...datapath import (
+    REAL,
     Array,
     Condition,
     Elif,
@@ -19,38 +22,29 @@ from ...datapath import (
     routine,
     where,
 )
-from ...formats import MICROSECOND, MILLISECOND, PHASES, SAMPLES_PER_CYCLE
+from ...formats import MILLISECOND, PHASES, SAMPLES_PER_CYCLE
+from ...wire.frames import SYNC_VERSION
 from ..measure.meter import Meter
+from ..peers.link import Link
 from ..state.clock import SAMPLES_PER_BEAT
 from ..state.history import Entry, History
-from ..state.phasor_word import is_distorted, unpack_phasor
+from ..state.rules import Rule
 from ..state.view import settings, status
 from .characteristic import Characteristic
-from .open_ct import MAX_LOAD_PU, follow_load, watch_for_open_ct
-from .phase import INRUSH_SAMPLES, Phase
-from .saturation import (
-    VERDICT_SAMPLES,
-    Pace,
-    adapt_restraint,
-    assume_offset,
-    follow_changes,
-    follow_size,
-    judge_distortion,
-    judge_onset,
-    judge_opposition,
-    note_saturation,
-    run_secure_mode,
-    saturation_explains,
-)
+from .open_ct import recognise_open_cts
+from .phase import Phase
 
-#: Evaluations in a row that a trip needs. One of a slow link counts as SLOW_WEIGHT. One frame alone
-#: can trip only a terminal that sees a disturbance of its own.
-WHEN_DISTURBED, WHEN_UNDISTURBED, AFTER_EXTERNAL_FAULT = 2, 4, 6
+#: Evaluations in a row that a trip needs. One frame alone can trip only a terminal that sees a
+#: disturbance of its own. In doubt, they must outlast the swing of a saturated CT's phasor.
+WHEN_DISTURBED, WHEN_UNDISTURBED, WHEN_IN_DOUBT = 2, 4, 6
+#: An evaluation on a slow link counts as so many, since it comes up to seven beats after the last.
 SLOW_WEIGHT = 3
-#: From this bound on, one end may see an onset for two frames before another does.
-SKEWED = 550 * MICROSECOND
-#: From this one, their angles and sizes are in doubt too.
-FAR_APART = MILLISECOND
+#: With a wider alignment bound, one end may see an onset a whole frame before another does.
+SKEWED = MILLISECOND
+#: Changes are summed over about the time that a fault takes to fill the window.
+INFEED_SAMPLES = 3 * SAMPLES_PER_CYCLE // 4
+#: Their sum counts from this share of the restraint, for each sample between frames.
+LEAST_INFEED_SHARE = 0.001
 
 
 class Differential(State):
@@ -59,18 +53,21 @@ class Differential(State):
     evaluated = Word()  # the count of the last window
     elapsed = Word()  # samples from the one before
     skewed = Flag()
-    far_apart = Flag()
+    trusted = Flag()  # no end has a wiring or ADC alarm, or other settings
     collapsed = Flag()
-    operating = Word()  # a set of phases
-    doubtful = Word()  # those of them that follow an external fault, where ends may be far apart
-    beyond_doubt = Word()  # those of them that no misalignment within a beat could have caused
-    picked_up = Word()
     unbalance_blocked = Flag()  # until those elements have seen it
-    ct_open = Flag()
+    # Sets of phases:
+    picked_up = Word()
+    operating = Word()  # which should trip, if the clocks are aligned
+    doubtful = Word()  # of those, where a CT may be saturated and the ends skewed
+    certain = Word()  # and where every end feeds in, which no skew within a beat can feign
+    external = Word()  # for the peers
 
-    def __init__(self, history: History, meter: Meter, slow: Condition) -> None:
-        self._history, self._meter, self._slow = history, meter, slow
-        self._ends = 1 + len(history.peers)
+    def __init__(
+        self, history: History, meter: Meter, links: Sequence[Link], slow: Condition
+    ) -> None:
+        self._history, self._meter, self._links, self._slow = history, meter, links, slow
+        self._ends = 1 + len(links)
         self.phases = Array(Phase, 3)
         self.characteristic = Characteristic()
 
@@ -80,59 +77,66 @@ class Differential(State):
 
     @routine
     def evaluate(self) -> None:
-        """Set `operating` to the phases that should trip, if the clocks are aligned."""
-        history = self._history
-        self.elapsed = minimum(abs(history.matched - self.evaluated), SAMPLES_PER_CYCLE)
-        self.evaluated = history.matched
-        self.operating = self.doubtful = self.beyond_doubt = self.picked_up = 0
-        self.collapsed = self.ct_open = False
+        history, count, limits = self._history, self._ends, self.characteristic
+        elapsed = let(minimum(abs(history.matched - self.evaluated), SAMPLES_PER_CYCLE))
+        self.elapsed, self.evaluated = elapsed, history.matched
+        self.operating = self.doubtful = self.certain = self.picked_up = 0
+        self.collapsed = False
         self._gather(0, history.own[history.matched])
         self._gather(1, history.peers[0][history.matched])
-        if self._ends == 3:
+        if count == 3:
             with If(settings.terminals == 3):
                 self._gather(2, history.peers[1][history.matched])
 
-        pace, weight = Pace.of(self.elapsed), let(where(self._slow, SLOW_WEIGHT, 1))
+        kept = let(maximum(1 - (elapsed / INFEED_SAMPLES).converted(REAL), 0))
+        least_share = let(elapsed * LEAST_INFEED_SHARE, REAL)
+        weight = let(where(self._slow, SLOW_WEIGHT, 1))
+        sharp = let((elapsed == SAMPLES_PER_BEAT) & ~self.skewed) != 0
+        blind = let(Rule.BLIND.applies & (~status.armed | (elapsed == SAMPLES_PER_CYCLE))) != 0
+        older = let(any_of(link.peer.version == SYNC_VERSION for link in self._links)) != 0
         with for_each(self.phases) as phase:
-            self._measure(phase, pace)
-            judge_onset(phase, self.elapsed, self.far_apart)
-            ends = phase.ends[: self._ends]
+            phase.take_doubt(count, older)
+            phase.measure(count)
+            phase.slopes = limits.restraint([end.squared for end in phase.ends[:count]])
+            phase.follow_infeed(count, kept, least_share)
+            with If(blind):
+                phase.assume_the_worst(count)
+            phase.detector.step(phase, phase.slopes, elapsed, sharp, self.skewed)
             with If(status.armed):
-                watch_for_open_ct(phase, ends, self.collapsed, self.elapsed, self.characteristic)
-            longer = minimum(phase.distorted_samples + self.elapsed, VERDICT_SAMPLES)
-            phase.distorted_samples = where(phase.distorted, longer, -self.elapsed)
+                phase.open_ct.step(phase, count, self.collapsed, elapsed, limits)
+            phase.restraint = phase.restraint_for(limits)
             self._decide(phase, weight)
-        self.doubtful = where(self.far_apart, self.doubtful, 0)
-
-        for name, phase in zip(PHASES, self.phases, strict=True):
-            setattr(status, f"operate_{name}", phase.operate)
-            setattr(status, f"restraint_{name}", phase.restraint)
 
     @routine
-    def reconsider(self) -> None:
+    def review(self) -> None:
         """The part of an evaluation that can wait for a sample with no new window."""
+        with If(self.trusted):
+            told = self.collapsed & ~status.armed
+            recognise_open_cts(self.phases, self._ends, told, self.characteristic)
+        heard = self._links[0].external
+        for link in self._links[1:]:
+            heard |= where(link.supervisor.up, link.external, 0)
+        self.external = 0
         with for_each(self.phases) as phase:
-            judge_distortion(
-                phase, phase.ends[: self._ends], self.characteristic.pickup, self.far_apart
-            )
+            with If(heard & phase.bit != 0):
+                phase.detector.hear_external()
+            with If(phase.detector.finds_external):
+                self.external |= phase.bit
 
     @routine
     def beat(self) -> None:
         """Keep what outlasts an evaluation."""
         self.skewed = status.alignment_bound_ticks > SKEWED
-        self.far_apart = status.alignment_bound_ticks > FAR_APART
-        for phase, own in zip(self.phases, self._meter.phases, strict=True):
-            phase.offset = own.offset
+        self._meter.ct_open = False
         with for_each(self.phases) as phase:
-            follow_load(phase, phase.ends[: self._ends])
-            follow_size(phase)
-            judge_opposition(phase, self.skewed)
-            run_secure_mode(phase, self._meter.disturbed & status.armed)
-            if self._ends == 3:
-                assume_offset(phase, status.armed)
-            shorter = maximum(phase.inrush_samples - SAMPLES_PER_BEAT, 0)
-            dead = phase.largest < self.characteristic.dead
-            phase.inrush_samples = where(dead, INRUSH_SAMPLES, shorter)
+            phase.remember(self._ends)
+            phase.inrush.update(phase.largest < self.characteristic.dead, samples=SAMPLES_PER_BEAT)
+            phase.open_ct.beat(phase, self._ends, self.characteristic)
+            with If(phase.open_ct.is_open):
+                self._meter.ct_open = True
+        for name, phase in zip(PHASES, self.phases, strict=True):
+            setattr(status, f"operate_{name}", phase.operate)
+            setattr(status, f"restraint_{name}", phase.restraint)
 
     def _gather(self, end: int, entry: Entry) -> None:
         for phase, phasor in zip(self.phases, entry.phasors, strict=True):
@@ -140,56 +144,34 @@ class Differential(State):
         with If(entry.collapsed):
             self.collapsed = True
 
-    def _measure(self, phase: Phase, pace: Pace) -> None:
-        ends, changes = phase.ends[: self._ends], []
-        for end in ends:
-            current = unpack_phasor(end.packed).kept()
-            changes.append((current - end.current).kept())
-            end.current = current
-            end.squared = current.squared()
-        phase.differential = sum((end.current for end in ends[1:]), ends[0].current)
-        phase.operate = phase.differential.squared()
-        phase.distorted = any_of(is_distorted(end.packed) for end in ends)
-        phase.largest = maximum(*(end.squared for end in ends))
-        phase.restraint = self.characteristic.restraint([end.squared for end in ends])
-        follow_changes(phase, ends, changes, pace)
-
     def _decide(self, phase: Phase, weight: Expr) -> None:
-        with If(phase.ct_open):
-            self.ct_open = True
-        with If(phase.external_samples != 0):
-            self.unbalance_blocked = True
-        adapt_restraint(phase, self.characteristic.pickup)
-        with If(phase.may_ring):
-            phase.restraint = maximum(phase.restraint, self.characteristic.inrush)
-        operations = let(phase.operations)
+        detector, operations = phase.detector, let(phase.operations)
         phase.operations = 0
-        with If((phase.open_samples != 0) & ~settings.chose("ct_open_action", "trip")):
+        with If(phase.open_ct.acts):
             self.unbalance_blocked = True
             leave_if(~settings.chose("ct_open_action", "restrain"))
-            phase.restraint = maximum(phase.restraint, MAX_LOAD_PU**2)
         leave_if((phase.operate <= phase.restraint) | ~status.armed)
         self.unbalance_blocked = True
         self.picked_up |= phase.bit
-        with If(saturation_explains(phase, phase.ends[: self._ends], self.far_apart)):
-            note_saturation(phase)
+        explained = phase.saturation_explains(self._ends, self.skewed)
+        with If(explained & phase.may_saturate):
+            with If(Rule.EXTERNAL_BY_DIRECTION.applies & (phase.distortion.expired | ~self.skewed)):
+                detector.find_external()
             leave()
 
         needed = let(WHEN_UNDISTURBED)
-        with If((phase.external_samples != 0) & ~phase.is_fed):
-            needed.set(AFTER_EXTERNAL_FAULT)
+        in_doubt = let(explained | detector.external & ~phase.is_fed) != 0
+        with If(Rule.SKEWED_SATURATION.applies & in_doubt & self.skewed):
             self.doubtful |= phase.bit
-        with Elif(self._meter.disturbed | phase.infeed_saturated):
+        with If(Rule.DOUBTFUL_DELAY.applies & in_doubt & phase.distorted):
+            needed.set(WHEN_IN_DOUBT)
+        with Elif(self._meter.disturbed):
             needed.set(WHEN_DISTURBED)
-            passed_through = phase.external_samples | phase.opposed_samples != 0
-            # On a fast link, either verdict has taken two frames already.
-            with If((phase.internal_samples != 0) | (phase.is_fed & ~passed_through)):
+            # On a fast link, either of these has taken two frames already.
+            with If(detector.internal | phase.is_fed & ~detector.external):
                 needed.set(1)
-            with Elif(passed_through & ~phase.is_fed & ~phase.infeed_saturated):
-                needed.set(weight + 1)
-                self.doubtful |= phase.bit
-        phase.operations = minimum(operations + weight, AFTER_EXTERNAL_FAULT)
+        phase.operations = minimum(operations + weight, WHEN_IN_DOUBT)
         with If(phase.operations >= needed):
             self.operating |= phase.bit
-            with If(phase.infeed_saturated & ~self.far_apart):
-                self.beyond_doubt |= phase.bit
+            with If((phase.is_fed | phase.is_understated) & ~self.skewed):
+                self.certain |= phase.bit

@@ -1,60 +1,131 @@
-"""What the differential element keeps for one phase."""
+"""The phase element, 87LP, for one phase: its restraint, and its test for a saturated CT."""
 
-from ...datapath import REAL, Condition, Flag, Parts, PhasorField, State, Word
-from ...formats import SAMPLES_PER_CYCLE
+from ...datapath import (
+    REAL,
+    Condition,
+    DropoutTimer,
+    Expr,
+    Flag,
+    If,
+    Parts,
+    Word,
+    let,
+    maximum,
+    minimum,
+    where,
+)
+from ..measure.second_ct import HEAVY_PU
+from ..measure.transformer import MOST_OFFSET_DOUBT_PU, feeds_in
+from ..state.phasor_word import doubt_in, is_distorted, unpack_doubt
+from ..state.rules import Rule
+from .characteristic import Characteristic
+from .currents import Currents
+from .detector import LITTLE_SHARE, ONSET_PU, Detector
+from .open_ct import MAX_LOAD_PU, OpenCt
 
-#: A line may ring for this long after it is energised.
-INRUSH_SAMPLES = 12 * SAMPLES_PER_CYCLE
+#: An end's change feeds in when ΔI·ΔΣI exceeds these shares of its own |ΔI|² and of |ΔΣI|². With
+#: saturation alone, ΔΣI is that end's ΔI, and the first share must be over 1 to refuse it.
+OWN_SHARE, ALL_SHARE = 1.125, 0.02
+#: A saturated CT's |I|² is at most this share of the true one, with its errors and a skew.
+SATURATED_SHARE = 1.2
+#: It passes the start of each half-wave, so before long it has read this share of the truth.
+HIDDEN_SHARE = 0.1
+#: After the fault is cleared it gives back its flux, as a current with up to this share of |I|².
+SUBSIDENCE_SHARE = 0.1
+#: Where ends are skewed, a current that feeds in may be behind only by the angle with this tangent.
+SKEWED_LAG = 0.4
 
 
-class End(State):
-    packed = Word()
-    current = PhasorField()
-    squared = Word(REAL)
-    infeed = Word(REAL)  # positive while its changes go into the line with the other ends'
-    was_larger = Flag()  # than the others together, during this distortion
-    usual = Word(REAL)  # the recent mean of `squared`
-    is_open = Flag()
-
-
-class Phase(State):
-    """Timers count samples, since evaluations are as far apart as frames."""
-
-    ends = Parts(End, 3)
+class Phase(Currents):
     bit = Word()  # this phase in a set of phases
-    differential = PhasorField()  # ΣI
-    operate = Word(REAL)  # |ΣI|²
+    slopes = Word(REAL)  # the characteristic's restraint
     restraint = Word(REAL)
-    largest = Word(REAL)  # of the ends' |I|²
-    distorted = Flag()  # at some end
-    operations = Word()  # evaluations in a row that would trip
-
-    change = Word(REAL)  # Σ|ΔI|² since the last evaluation
-    differential_change = Word(REAL)  # |ΔΣI|²
     least_infeed = Word(REAL)  # that counts
     is_fed = Flag()  # by the changes at every end
-    recent_largest = Word(REAL)
-    quiet_samples = Word()
-    onset = Flag()
-    internal_samples = Word()
-    external_samples = Word()
-    opposed_samples = Word()  # a weaker verdict, for skewed ends
-    distorted_samples = Word()  # since the first such window
-    infeed_saturated = Flag()
-    offset = Word(REAL)  # this end's, as it is now
-    offset_samples = Word()
-    secure_samples = Word()
-    inrush_samples = Word()
+    operations = Word()  # evaluations in a row that would trip
+    inrush = DropoutTimer(cycles=12)  # a line rings for this long after it is energised
+    _detector = Parts(Detector, 1)
+    _open_ct = Parts(OpenCt, 1)
 
-    usual_operate = Word(REAL)
-    open_samples = Word()
-    ct_open = Flag()
+    @property
+    def detector(self) -> Detector:
+        return self._detector[0]
+
+    @property
+    def open_ct(self) -> OpenCt:
+        return self._open_ct[0]
 
     @property
     def may_ring(self) -> Condition:
         """Whether its distortion may be that of a line just energised."""
-        return (self.inrush_samples != 0) & self.distorted
+        return Rule.INRUSH.applies & self.inrush.running & self.distorted
 
     @property
-    def just_energised(self) -> Condition:
-        return (self.inrush_samples != 0) & (self.inrush_samples != INRUSH_SAMPLES)
+    def may_saturate(self) -> Condition:
+        """A CT carries any load, however distorted. The doubt allows for what an offset does."""
+        heavy = maximum(self.largest, self.recent) > HEAVY_PU**2
+        return heavy | ~Rule.LIGHT_DISTORTION.applies
+
+    @property
+    def is_understated(self) -> Condition:
+        """A CT that stays distorted after an internal onset is saturated, and reads too little."""
+        return Rule.SATURATED_INFEED.applies & self.detector.internal & self.distortion.expired
+
+    def take_doubt(self, count: int, older_peer: Condition) -> None:
+        """An `older_peer` sends none, so after an external verdict an offset's most stands in."""
+        own, *peers = (doubt_in(end.packed) for end in self.ends[:count])
+        self.doubt = unpack_doubt(let(maximum(own, where(older_peer, 0, maximum(*peers)))))
+        with If(older_peer & self.detector.external):
+            self.doubt = maximum(self.doubt, MOST_OFFSET_DOUBT_PU**2)
+
+    def follow_infeed(self, count: int, kept: Expr, least_share: Expr) -> None:
+        """A new fault changes the current at every end, and saturation only what one CT gives."""
+        ends = self.ends[:count]
+        common = let(self.operate_change * ALL_SHARE)
+        for end in ends:
+            along = end.change.dot(self.differential_change)
+            end.infeed = end.infeed * kept + along - end.change_squared * OWN_SHARE - common
+        least = self.slopes * least_share + ONSET_PU**2
+        self.least_infeed = where(Rule.INFEED.applies, least, 2**14)
+        self.is_fed = minimum(*(end.infeed for end in ends)) > self.least_infeed
+
+    def assume_the_worst(self, count: int) -> None:
+        """An onset may have passed unseen, and the changes may be a restart's or a bad ADC's."""
+        self.detector.find_external()
+        self.is_fed = False
+        for end in self.ends[:count]:
+            end.infeed = 0
+
+    def restraint_for(self, limits: Characteristic) -> Expr:
+        """What `operate` must exceed: the largest of four."""
+        internal = self.detector.internal
+        may_subside = Rule.SUBSIDENCE.applies & self.distorted & ~internal & ~self.is_fed
+        return maximum(
+            where(
+                self.is_understated,
+                maximum(self.slopes * LITTLE_SHARE, limits.pickup),
+                self.slopes + maximum(self.doubt, self.recent_doubt),
+            ),
+            where(may_subside, self.recent * SUBSIDENCE_SHARE, 0),
+            where(self.may_ring, limits.inrush, 0),
+            where(self.open_ct.acts, MAX_LOAD_PU**2, 0),
+        )
+
+    def saturation_explains(self, count: int, skewed: Condition) -> Condition:
+        """Whether some end's CT may have lost the current that is missing from the sum.
+
+        That CT is distorted, reads less than the others together, and does not feed in.
+        """
+        explained = let(0)
+        with If(Rule.DIRECTION.applies & ~self.detector.internal):
+            for index, end in enumerate(self.ends[:count]):
+                with If(is_distorted(end.packed) & (end.infeed <= self.least_infeed)):
+                    others, through = self.others(index, count)
+                    along, ahead = let(end.current.dot(others)), let(end.current.cross(others))
+                    lags = Rule.SKEWED_LAG.applies & skewed & (along * SKEWED_LAG + ahead < 0)
+                    smaller = end.squared < through * SATURATED_SHARE
+                    too_small = self.distortion.expired & (end.recent < through * HIDDEN_SHARE**2)
+                    too_small &= Rule.WEAK_END.applies
+                    with If(smaller & ~too_small & (lags | ~feeds_in(along, ahead, through))):
+                        explained.set(1)
+        return explained != 0

@@ -1,4 +1,4 @@
-"""Protection as a whole: when it is armed, and what trips it."""
+"""Protection as a whole: when it is armed, and what trips it. `docs/protection.md` draws it."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,7 @@ from ...datapath import (
     Condition,
     Else,
     Expr,
+    Flag,
     If,
     State,
     Word,
@@ -36,14 +37,15 @@ class Protection(State):
     armed on its word, and trip on its transfer trip.
     """
 
+    beat_due = Flag()  # the phase element has yet to count the last beat
     unseen_samples = Word()  # that the phase element has evaluated, and the others have not
 
     def __init__(
         self, clock: SampleClock, meter: Meter, history: History, links: Sequence[Link]
     ) -> None:
-        self._clock, self._history, self._links = clock, history, links
+        self._clock, self._meter, self._history, self._links = clock, meter, history, links
         slow = any_of(link.supervisor.is_slow & link.supervisor.up for link in links)
-        self._differential = Differential(history, meter, slow)
+        self._differential = Differential(history, meter, links, slow)
         characteristic = self._differential.characteristic
         self._guard = Guard(clock, history, links, characteristic, slow)
         phases, ends = list(self._differential.phases), 1 + len(links)
@@ -53,7 +55,13 @@ class Protection(State):
 
     @property
     def alarms(self) -> Expr:
-        return where(self._differential.ct_open, Alarm.CT_OPEN, 0)
+        meter = self._meter
+        return where(meter.ct_open, Alarm.CT_OPEN, 0) | where(meter.fuse.blown, Alarm.VT_FUSE, 0)
+
+    @property
+    def external(self) -> Expr:
+        """The phases in which this terminal finds an external fault, for its peers."""
+        return self._differential.external
 
     @property
     def under_test(self) -> Condition:
@@ -69,10 +77,12 @@ class Protection(State):
 
     @routine
     def follow_settings(self) -> None:
-        self._differential.characteristic.update(self._clock.hz)
+        compensating = any_of(link.peer.compensated for link in self._links)
+        compensating |= self._meter.fuse.has_voltages
+        self._differential.characteristic.update(self._clock.hz, compensating)
 
     def beat(self) -> None:
-        self._differential.beat()
+        self.beat_due = True
         self._backup.beat()
 
     def allow_for(self, charging_pu: Expr) -> None:
@@ -86,7 +96,8 @@ class Protection(State):
         objection = any_of(
             k.supervisor.up & (k.peer.unfit | ~k.supervisor.same_settings) for k in links
         )
-        status.armed = complete & ~unfit & ~objection
+        self._differential.trusted = ~unfit & ~objection
+        status.armed = complete & self._differential.trusted
 
     @routine
     def respond(self) -> None:
@@ -113,14 +124,18 @@ class Protection(State):
         with If(self._history.protection_due):
             self._history.protection_due = False
             differential.evaluate()
+            with If(status.armed):
+                self.trip.note_channel()
             elapsed = differential.elapsed
             certain = guard.hold(
                 differential.operating, differential.doubtful, differential.evaluated, elapsed
             )
-            phases.set(certain | differential.beyond_doubt)
+            phases.set(certain | differential.certain)
             self.unseen_samples = minimum(self.unseen_samples + elapsed, SAMPLES_PER_CYCLE)
         with Else():
-            differential.reconsider()
+            with If(self.beat_due):
+                self.beat_due = False
+                differential.beat()
             with If((guard.suspects != 0) & status.armed):
                 guard.try_suspects()
                 phases.set(guard.faulted)
@@ -128,6 +143,7 @@ class Protection(State):
                 guard.suspects = 0
                 self._backup.follow_settings()
                 with If(self.unseen_samples != 0):
+                    differential.review()
                     blocked = differential.unbalance_blocked | ~status.armed
                     unbalance.evaluate(self.unseen_samples, blocked)
                     self.unseen_samples = differential.unbalance_blocked = False

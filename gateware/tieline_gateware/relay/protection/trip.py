@@ -1,8 +1,9 @@
-"""The trip pins: minimum pulse, target, transfer trip and the block during tests."""
+"""The trip pins: minimum pulse, target, direct transfer trip (DTT) and the block during tests."""
 
 from ...datapath import (
     Array,
     Condition,
+    DropoutTimer,
     Elif,
     Else,
     Expr,
@@ -16,7 +17,8 @@ from ...datapath import (
     where,
 )
 from ...wire.registers import ELEMENT_BITS, Recording
-from ..state.clock import BEATS_PER_CYCLE, SampleClock
+from ..state.clock import BEATS_PER_CYCLE, SAMPLES_PER_BEAT, SampleClock
+from ..state.rules import Rule
 from ..state.view import memory, settings, status
 
 #: A demand to trip, and the transfer trip that it sends, outlast their cause by this much.
@@ -48,6 +50,7 @@ class Trip(State):
     opened = Word()  # the poles that have tripped within the dead time
     opened_beats = Word()
     open_poles = Word()  # as the scheme logic knows them. The dead time begins once they close
+    channel = DropoutTimer(cycles=12)  # since it last served. A route switch takes less
 
     def __init__(self, clock: SampleClock) -> None:
         self._clock = clock
@@ -87,6 +90,10 @@ class Trip(State):
         status.tripping |= poles
         self._drive()
 
+    def note_channel(self) -> None:
+        """The channel serves: a window has just been evaluated."""
+        self.channel.start()
+
     def note_test(self, testing: Condition) -> None:
         with If(testing):
             self.test_beats = TEST_BEATS
@@ -95,13 +102,17 @@ class Trip(State):
     @routine
     def beat(self) -> None:
         now = self._clock.sampled_at
+        # Time stands still in a gap of the channel, so that a DTT is neither lost nor repeated.
+        self.channel.advance(samples=SAMPLES_PER_BEAT)
+        in_gap = self.channel.running & ~self.channel.started_within(cycles=1)
+        step = let(where(Rule.HELD_TRANSFER.applies & in_gap & ~status.testing, 0, 1))
         with for_each(self._poles) as pole:
             with If(self.demanded & pole.bit != 0):
                 with If(pole.demand_beats == 0):
                     pole.pulse_ends_at = now + settings.trip_pulse_ticks
                 pole.demand_beats = DEMAND_BEATS
             with Elif(pole.demand_beats > 1):
-                pole.demand_beats -= 1
+                pole.demand_beats -= step
             with Elif((now >= pole.pulse_ends_at) | (self.test_beats == 1)):
                 pole.demand_beats = 0
                 status.tripping &= ALL_POLES - pole.bit
@@ -110,7 +121,7 @@ class Trip(State):
             with If(self.decided & pole.bit != 0):
                 pole.transfer_beats = DEMAND_BEATS - 1
             with Elif(pole.transfer_beats != 0):
-                pole.transfer_beats -= 1
+                pole.transfer_beats -= step
             with Else():
                 self.transfer &= ALL_POLES - pole.bit
         self.demanded = self.decided = 0

@@ -1,4 +1,4 @@
-"""The ground and negative-sequence elements, for faults that load hides from the phase element."""
+"""The ground and negative-sequence elements, 87LG and 87LQ, for faults that load hides."""
 
 from collections.abc import Callable, Sequence
 
@@ -11,6 +11,7 @@ from ...datapath import (
     Expr,
     If,
     Phasor,
+    PickupTimer,
     State,
     Word,
     any_of,
@@ -27,21 +28,21 @@ from ...wire.registers import Element
 from ..measure.meter import Meter
 from ..measure.sequence import OnePhasor, Sequences
 from ..state.clock import SampleClock
+from ..state.rules import Rule
 from ..state.view import settings
 from .characteristic import CHARGING_MARGIN, Characteristic
 from .phase import Phase
+from .trip import ALL_POLES
 
 #: Restraint, as a share of the largest phase current: what unequal CTs can leave in a sequence.
 SLOPE = 0.1
-#: In the secure mode, or after closing, DC may have a CT give a clean sine that is so far wrong.
-SECURE_SLOPE = 0.8
+#: The errors of two phases may add, so the square of their sum is this many times their squares'.
+DOUBT_MARGIN = 2
 #: Between the strikes of an arc, the ground element's timer runs down this much more slowly.
 RUN_DOWN = 1 / 4
 
 #: Restraint by each end's own negative sequence.
 NEGATIVE_SLOPE = 0.5
-#: A balanced change shows as negative sequence until it has filled the window.
-NEGATIVE_SAMPLES = 5 * SAMPLES_PER_CYCLE // 4
 #: A phase is faulted if its |ΣI|² is the first share of the worst phase's. Some phase must be under
 #: the second, or misalignment may be what sets them apart.
 FAULTED_SHARE, HEALTHY_SHARE = 0.5, 0.25
@@ -55,13 +56,18 @@ class Unbalance(State):
 
     E is for the errors of CTs and of compensation, and L is what misalignment can leave.
     They trip the phases with the largest differential.
+
+    An offset or an external verdict holds the trip back, and lets the ground element's delay run.
+    So a fault that follows either is not timed twice.
     """
 
     ground_ticks = Word()
     timed_phase = Word()
-    negative_samples = Word()
+    #: A balanced change shows as negative sequence until it has filled the window.
+    negative = PickupTimer(cycles=1.25)
     worst = Word(REAL)  # of the phases' |ΣI|²
     errors = Word(REAL)  # the restraint that both elements have
+    doubt = Word(REAL)  # the square of what the CTs' offsets may have left in either sum
     picked_up = Word()  # a set of phases
     tripping = Word()
     element = Word()
@@ -85,20 +91,26 @@ class Unbalance(State):
         """On the phase element's last window, which came `elapsed` samples after the one before."""
         self.tripping = self.picked_up = 0
         with If((blocked != 0) | ~settings.ground_enabled):
-            self.ground_ticks = self.negative_samples = 0
+            self.ground_ticks = 0
+            self.negative.reset()
             leave()
         self.worst = maximum(*(phase.operate for phase in self._phases))
-        secure = let(any_of(phase.secure_samples != 0 for phase in self._phases)) != 0
-        energised = any_of(phase.just_energised for phase in self._phases)
-        slope = where(secure | energised, SECURE_SLOPE**2, SLOPE**2).converted(REAL)
         a, b, c = (phase.voltage for phase in self._meter.phases)
         miscompensated = ((a + b + c) * let(settings.charging_pu * CHARGING_MARGIN)).kept()
         largest = maximum(*(phase.largest for phase in self._phases))
-        self.errors = largest * slope + miscompensated.squared()
-        self._ground(elapsed, secure)
+        self.errors = largest * SLOPE**2 + miscompensated.squared()
+        doubts = (minimum(p.operate, maximum(p.doubt, p.recent_doubt)) for p in self._phases)
+        self.doubt = where(Rule.SEQUENCE_DOUBT.applies, total(doubts) * DOUBT_MARGIN, 0)
+        self._ground(elapsed)
         self._negative_sequence(elapsed)
+        for phase in self._phases:
+            with If(Rule.SEQUENCE_EXTERNAL.applies & phase.detector.external):
+                self.tripping = 0
+            # A phase that is open at every end rings, and its compensation is all that shows.
+            with If(Rule.DEAD_PHASE.applies & (phase.largest < self._characteristic.dead)):
+                self.tripping &= ALL_POLES - phase.bit
 
-    def _ground(self, elapsed: Expr, secure: Condition) -> None:
+    def _ground(self, elapsed: Expr) -> None:
         for index, current in enumerate(self._currents):
             ia, ib, ic = (phase.ends[index].current for phase in self._phases)
             current.value = ia + ib + ic
@@ -108,17 +120,17 @@ class Unbalance(State):
         pickup = let(maximum(settings.ground_pickup_pu, charging_pu).squared())
         with If(any_of(phase.may_ring for phase in self._phases)):
             pickup.set(maximum(pickup, self._characteristic.inrush))
-        # Distortion is otherwise no objection, since an arc has it too.
-        saturated = secure & any_of(phase.distorted for phase in self._phases)
 
         ticks = let((self._clock.period / SAMPLES_PER_CYCLE).converted(0) * elapsed)
-        with If(~saturated & (self._excess(pickup, charging_pu) > 0)):
+        excess = self._excess(pickup, charging_pu)
+        with If(excess > 0):
             self.picked_up = self._grounded_phase()
             with If(self.ground_ticks < settings.ground_delay_ticks):
                 self.ground_ticks += ticks
                 self.timed_phase = self.picked_up
             with Elif(self.picked_up == self.timed_phase):
-                self.tripping, self.element = self.picked_up, Element.GROUND
+                with If(excess > self.doubt):
+                    self.tripping, self.element = self.picked_up, Element.GROUND
             with Else():  # as when the fault's phase has been opened
                 self.ground_ticks = 0
         with Else():
@@ -155,25 +167,27 @@ class Unbalance(State):
             is_open |= (settings.terminals == 3) & (least(2) < dead)
         return is_open
 
+    @routine
     def _negative_sequence(self, elapsed: Expr) -> None:
-        pickup, samples = self._characteristic.pickup, let(self.negative_samples)
-        self.negative_samples = 0
+        pickup = self._characteristic.pickup
         best = minimum(*(phase.operate for phase in self._phases))
         with If((self.worst < pickup) | (best > self.worst * HEALTHY_SHARE)):
+            self.negative.reset()
             leave()
         for index, current in enumerate(self._currents):
             self._sequences.of([phase.ends[index].current for phase in self._phases])
             current.value = self._sequences.negative * 3
         own = total((current.value * NEGATIVE_SLOPE).squared() for current in self._currents)
-        with If(self._excess(own + pickup + pickup, let(0, REAL)) > 0):
-            self.negative_samples = minimum(samples + elapsed, NEGATIVE_SAMPLES)
+        excess = self._excess(own + pickup + pickup + self.doubt, let(0, REAL))
+        self.negative.update(excess > 0, samples=elapsed)
+        with If(excess > 0):
             faulted, least = let(0), let(maximum(self.worst * FAULTED_SHARE, pickup))
             for phase in self._phases:
                 with If(phase.operate >= least):
                     faulted.set(faulted | phase.bit)
             self.picked_up |= faulted
             clean = ~any_of(phase.distorted for phase in self._phases)
-            with If(clean & (self.negative_samples == NEGATIVE_SAMPLES)):
+            with If(clean & self.negative.expired):
                 self.tripping, self.element = faulted, Element.NEGATIVE_SEQUENCE
 
     @routine

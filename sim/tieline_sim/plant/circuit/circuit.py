@@ -7,14 +7,25 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from tieline_gateware.formats import PHASES
+from tieline_gateware.formats import CURRENT_ON_VOLTAGE_INPUT, PHASES
 
 from ...scenario import Scenario
 from ...scenario.events import Breaker, Fault, ReactorSwitch
 from ..grid import Floats, Grid
 from ..line import blow_fuses, wire
 from .network import Network, pole
-from .solver import AMPS, SECONDARY, STEP_S, VOLTS, Action, Complexes, Order, Solver, step_after
+from .solver import (
+    AMPS,
+    SECOND_CT,
+    SECONDARY,
+    STEP_S,
+    VOLTS,
+    Action,
+    Complexes,
+    Order,
+    Solver,
+    step_after,
+)
 from .sources import Sources
 from .switching import (
     Burn,
@@ -90,6 +101,15 @@ class Circuit:
 
         channels = np.zeros((len(table), 6, len(t_s)))
         channels[:, :3] = table[:, SECONDARY]
+        for k, terminal in enumerate(self._scenario.terminals):
+            if not (second := terminal.second_breaker):
+                continue
+            if self._scenario.settings_of(k + 1).get("second_ct"):
+                channels[k, 3:] = table[k, SECOND_CT] * CURRENT_ON_VOLTAGE_INPUT
+            else:  # the two CTs are wired in parallel
+                ratings = (ct and ct.primary_amps for ct in (second.ct, terminal.ct))
+                own, first = (amps or self._data.base_amps for amps in ratings)
+                channels[k, :3] += table[k, SECOND_CT] * (own / first)
         wire(self._scenario, channels[:, :3], t_s)
         for k, terminal in enumerate(self._scenario.terminals):
             if terminal.vt:
@@ -240,7 +260,7 @@ class Circuit:
     def _rewind(self) -> None:
         self._running: Solver | None = None
         self._made = 1  # the steps before this one have been given, or are steady
-        self._latest = np.empty((len(self._scenario.terminals), 9, 0))  # the last few of them
+        self._latest = self._steady.continue_steadily(range(0))  # the last few of them
 
     def _first_unsteady_step(self) -> float:
         moments_s = [self.sources.steady_until_s, *(fault.inception_s for fault in self.faults)]

@@ -13,7 +13,7 @@ from tieline_gateware.formats import PHASES
 from ...scenario import Scenario
 from ...scenario.circuit import TappedLoad, Tee
 from ...scenario.events import Fault, ReactorSwitch
-from ...scenario.model import Ct, Terminal
+from ...scenario.model import Ct, SecondBreaker, Terminal
 from ..line import phase_angles_rad
 from .solver import GROUND, STEP_S, Solver
 
@@ -55,7 +55,8 @@ class Network:
         assert scenario.circuit is not None
         self._scenario, self._data = scenario, scenario.circuit
         self._omega = 2 * math.pi * scenario.setting("nominal_hz")
-        self.solver = Solver(len(scenario.terminals))
+        self._has_second_breakers = any(terminal.second_breaker for terminal in scenario.terminals)
+        self.solver = Solver(len(scenario.terminals), self._has_second_breakers)
         self.poles = range(3 * len(scenario.terminals))
 
         self._buses, self._ends = zip(*map(self._add_terminal, scenario.terminals), strict=True)
@@ -93,6 +94,9 @@ class Network:
         for phase in range(3):
             self.solver.call("add_pole", bus, end, phase, _CONTACT_OHMS, dead_time, reclaim)
             self.solver.call("add_transformer", *transformer)
+            if self._has_second_breakers:
+                second = terminal.second_breaker or SecondBreaker(share=0.0)
+                self.solver.call("add_second_breaker", second.share, *self._transformer(second.ct))
         return bus, end
 
     def _add_reactor(self, number: int) -> list[int]:

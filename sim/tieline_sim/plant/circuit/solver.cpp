@@ -8,8 +8,6 @@ namespace {
 
 // The trapezoidal rule rings after a switch has moved. This many steps of backward Euler end that.
 constexpr int DAMPED_STEPS = 2;
-// Of a terminal: three primary currents, three voltages, and the outputs of three CTs.
-constexpr int CHANNELS = 9;
 
 struct Order {
     int64_t step, which, action;
@@ -17,6 +15,13 @@ struct Order {
 
 struct Move {
     int64_t step, which, closed;
+};
+
+// Its CT carries this share of what the terminal's source gives, and the first CT the rest of the
+// line's current. A fault at that bus is behind the first.
+struct SecondBreaker {
+    double share;
+    CurrentTransformer transformer;
 };
 
 // The fundamental or a harmonic.
@@ -35,6 +40,7 @@ struct Solver {
     std::vector<Wave> waves;
     std::vector<Switch> switches;
     std::vector<CurrentTransformer> transformers;
+    std::vector<SecondBreaker> seconds;  // one for each pole, or none
     std::vector<Tone> tones;
     std::vector<Move> moves;
     int load = -1;  // the branch that is the tapped load
@@ -45,6 +51,20 @@ struct Solver {
     double turn_rad = 0;
     int damped_steps = 0;
     bool factored = false, disturbed = false;
+
+    // Of a terminal: three primary currents, three voltages, and the outputs of three CTs or six.
+    size_t channels() const { return seconds.empty() ? 9 : 12; }
+
+    template <class T>
+    T second_amps(size_t pole, const Buses<T>& v) const {
+        const Switch::Node at = switches[pole].from;
+        T amps{};
+        for (const Switch& one : switches) {
+            if (one.from.bus == at.bus && one.from.phase == at.phase) amps += one.current(v);
+            if (one.to.bus == at.bus && one.to.phase == at.phase) amps -= one.current(v);
+        }
+        return seconds[pole].share * amps;
+    }
 
     // Takes up the steady state. Returns whether it is a true one, with nothing at a limit.
     bool settle(double omega, const double* drive) {
@@ -68,13 +88,15 @@ struct Solver {
             for (Branch& branch : branches) linear &= branch.settle(z, turned[branch.source + 1], v);
             for (Wave& wave : waves) wave.settle(z, v);
             for (Switch& one : switches) one.amps += one.current(v).real();
-            tone.outputs.resize(terminals * CHANNELS);
+            tone.outputs.resize(terminals * channels());
             for (size_t pole = 0; pole < 3 * terminals; pole++) {
                 const Switch& one = switches[pole];
-                Complex* out = &tone.outputs[pole / 3 * CHANNELS + pole % 3];
+                Complex* out = &tone.outputs[pole / 3 * channels() + pole % 3];
                 out[0] = one.current(v);
                 out[3] = in_phase(v[one.to.bus], one.to.phase);
-                out[6] = transformers[pole].settle(z, out[0], linear);
+                const Complex second = seconds.empty() ? 0 : second_amps(pole, v);
+                out[6] = transformers[pole].settle(z, out[0] - second, linear);
+                if (!seconds.empty()) out[9] = seconds[pole].transformer.settle(z, second, linear);
             }
             if (phasors.empty()) phasors = v;
         }
@@ -83,7 +105,7 @@ struct Solver {
 
     // The steady state's channels, from `first` steps after it was taken up: [channel][step].
     void continue_steadily(int64_t first, int64_t count, double* out) const {
-        std::fill_n(out, terminals * CHANNELS * count, 0.0);
+        std::fill_n(out, terminals * channels() * count, 0.0);
         std::vector<Complex> turning(count);
         for (const Tone& tone : tones) {
             for (int64_t k = 0; k < count; k++) turning[k] = std::polar(1.0, tone.order * turn_rad * double(first + k));
@@ -120,12 +142,14 @@ struct Solver {
     }
 
     void measure(double* out, int64_t stride) {
-        for (size_t k = 0; k < terminals; k++, out += CHANNELS * stride)
+        for (size_t k = 0; k < terminals; k++, out += channels() * stride)
             for (int phase = 0; phase < 3; phase++) {
                 const Switch& pole = switches[3 * k + phase];
                 out[phase * stride] = pole.amps;
                 out[(phase + 3) * stride] = in_phase(voltages[pole.to.bus], phase);
-                out[(phase + 6) * stride] = transformers[3 * k + phase].step(pole.amps);
+                const double second = seconds.empty() ? 0 : second_amps(3 * k + phase, voltages);
+                out[(phase + 6) * stride] = transformers[3 * k + phase].step(pole.amps - second);
+                if (!seconds.empty()) out[(phase + 9) * stride] = seconds[3 * k + phase].transformer.step(second);
             }
     }
 
@@ -151,8 +175,10 @@ struct Solver {
         damped_steps = DAMPED_STEPS;
         factored = false;
         // The model has no hysteresis to hold a remanent flux, so it is added when it first matters.
-        if (!disturbed)
+        if (!disturbed) {
             for (CurrentTransformer& transformer : transformers) transformer.flux += transformer.remanence;
+            for (SecondBreaker& second : seconds) second.transformer.flux += second.transformer.remanence;
+        }
         disturbed = true;
     }
 
@@ -232,6 +258,11 @@ int64_t add_arc(Solver* solver, int64_t bus, int64_t phase, int64_t other_bus, i
 void add_transformer(Solver* solver, double pu_per_amp, double resistive, double inductive, double remanence,
                      double direct, double lagging, double smoothing) {
     solver->transformers.push_back({pu_per_amp, resistive, inductive, remanence, direct, lagging, smoothing});
+}
+
+void add_second_breaker(Solver* solver, double share, double pu_per_amp, double resistive, double inductive,
+                        double remanence, double direct, double lagging, double smoothing) {
+    solver->seconds.push_back({share, {pu_per_amp, resistive, inductive, remanence, direct, lagging, smoothing}});
 }
 
 // `emfs` are peak volts: [source][phase].

@@ -21,8 +21,8 @@ Complexes = NDArray[np.complex128]
 
 GROUND = 0
 #: A terminal's channels: primary amperes, line-side volts, and the CTs' outputs in pu.
-AMPS, VOLTS, SECONDARY = slice(0, 3), slice(3, 6), slice(6, 9)
-_CHANNELS = 9
+#: The second breakers' CTs are there only if some end has one.
+AMPS, VOLTS, SECONDARY, SECOND_CT = slice(0, 3), slice(3, 6), slice(6, 9), slice(9, 12)
 
 _PROTOTYPES = {
     "create": "p di",
@@ -36,6 +36,7 @@ _PROTOTYPES = {
     "add_pole": "i piiidii",
     "add_arc": "i piiiidii",
     "add_transformer": "- pddddddd",
+    "add_second_breaker": "- pdddddddd",
     "add_tone": "- pip",
     "settle": "i pdppipp",
     "continue_steadily": "- piip",
@@ -89,7 +90,8 @@ class Solver:
     buses: Complexes
     is_linear: bool
 
-    def __init__(self, terminals: int) -> None:
+    def __init__(self, terminals: int, second_breakers: bool = False) -> None:
+        self._channels = SECOND_CT.stop if second_breakers else SECONDARY.stop
         self._terminals, self._last_bus = terminals, GROUND
         self.moves: Sequence[Move] = ()
         self._own(_library().create(STEP_S, terminals))
@@ -115,7 +117,7 @@ class Solver:
     def settled(self, hz: float, drive: Floats, closed: Iterable[int]) -> Self:
         """A copy of a network at rest, in the steady state with these switches closed."""
         twin, switches = copy.copy(self), np.fromiter(closed, np.int64)
-        twin.channels = np.empty((self._terminals, _CHANNELS), complex)
+        twin.channels = np.empty((self._terminals, self._channels), complex)
         twin.buses = np.empty((self._last_bus + 1, 3), complex)
         given = 2 * math.pi * hz, np.ascontiguousarray(drive), switches, len(switches)
         twin.is_linear = bool(twin.call("settle", *given, twin.channels, twin.buses))
@@ -123,13 +125,13 @@ class Solver:
 
     def continue_steadily(self, steps: range) -> Floats:
         """[terminal, channel, step] at so many steps from the steady state, by phasors alone."""
-        out = np.empty((self._terminals, _CHANNELS, len(steps)))
+        out = np.empty((self._terminals, self._channels, len(steps)))
         self.call("continue_steadily", steps.start, len(steps), out)
         return out
 
     def run(self, first: int, drives: Floats, orders: Sequence[Order] = ()) -> Floats:
         """Take a step for each drive, and give [terminal, channel, step]."""
-        out = np.empty((self._terminals, _CHANNELS, len(drives)))
+        out = np.empty((self._terminals, self._channels, len(drives)))
         given = np.ascontiguousarray(drives), np.array(orders, np.int64), len(orders)
         count = self.call("run", first, len(drives), *given, out)
         if count > len(self.moves):

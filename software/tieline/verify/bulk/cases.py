@@ -9,7 +9,8 @@ from tieline_sim.scenario import Scenario, parse_scenario
 from ..rows import matches
 from .dice import Dice
 from .sequences import SEQUENCES, Script
-from .systems import System, draw_system
+from .systems import Kind, System, draw_system
+from .troubles import add_trouble
 
 GROUP = "campaign"
 USUAL_CASES, QUICK_CASES, MOST_CASES = 390, 26, 1_000_000
@@ -43,6 +44,8 @@ def scenario_of(seed: int, number: int) -> Scenario:
     system, dice = _system(seed, circuit_of(number)), Dice(seed, "case", number)
     script = Script(system, dice)
     end_s = SEQUENCES[number % len(SEQUENCES)](script)
+    if system.kind is not Kind.PLAIN:
+        end_s = add_trouble(script, Dice(seed, "trouble", number), end_s)
     if route := system.spare_route:
         at_s = dice.between(system.ready_s + _IN_FLIGHT_S, end_s - 0.1)
         script.events.append({"at_s": at_s} | route)
@@ -50,6 +53,12 @@ def scenario_of(seed: int, number: int) -> Scenario:
     return parse_scenario(system.tables | {"duration_s": round(end_s, 3), "event": events})
 
 
+def kind_of(seed: int, number: int) -> Kind:
+    return _system(seed, circuit_of(number)).kind
+
+
 @functools.lru_cache(maxsize=4)
 def _system(seed: int, circuit: int) -> System:
-    return draw_system(Dice(seed, "circuit", circuit))
+    """Every other circuit is a harder one."""
+    harder = Dice(seed, "harder", circuit) if circuit % 2 else None
+    return draw_system(Dice(seed, "circuit", circuit), harder)

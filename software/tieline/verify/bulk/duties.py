@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from tieline_gateware.formats import PHASES
 from tieline_sim.plant.circuit import Burn, Circuit, PoleMove
 from tieline_sim.scenario import Scenario
-from tieline_sim.scenario.events import RouteSwitch, Swing
+from tieline_sim.scenario.events import AdcFault, Interruption, OpenCt, Reset, RouteSwitch, Swing
 from tieline_sim.scenario.model import Link
 
 from ...characteristic import Characteristic
+from .systems import ready_s
 
 #: A fault is clear if its steady differential is this many times the restraint.
 CLEAR_RATIO = 1.5
@@ -23,9 +24,13 @@ CLEAR_RATIO = 1.5
 #: is. So a heavy one must trip from this ratio on.
 HEAVY_RATIO, HEAVY_PU = 1.25, 2.0
 LATEST_CYCLES = 5.0
+#: A shorter strike of an arc need not fill a window that a slow link sends.
+_LEAST_STRIKE_CYCLES = 1.5
 #: A channel is good again so long after a route switch's gap.
 _RECOVERY_S = 0.05
-#: With `trip_poles = "single"`, faults of two phases within this time may trip all three.
+#: The relays have so long to arm again after an outage or an ADC's fault.
+ARMING_AGAIN_S = 0.5
+#: With `trip_poles = "single"`, a second faulted phase, or fault, within this time may trip all.
 _DEAD_TIME_S = 1.5
 
 Spell = tuple[float, float]
@@ -53,14 +58,17 @@ class Duties:
 
     def faulted_phases(self, t_s: float) -> set[str]:
         """Those that may trip: a fault on the line burns in them, or has only just stopped."""
-        burns = (b for b in self.internal_burns if b.from_s <= t_s <= b.to_s + self._window_s)
+        # A transfer trip waits for the channel.
+        waits = [*self.bad_channel, *self.out_of_service]
+        since_s = min([t_s, *(a for a, b in waits if a <= t_s <= b)]) - self._window_s
+        burns = (b for b in self.internal_burns if b.from_s <= t_s and since_s <= b.to_s)
         return {phase for burn in burns for phase in burn.fault.phases}
 
     def poles(self, t_s: float) -> set[str]:
         """Those that `trip_poles` lets trip for the faulted phases."""
         faulted, setting = self.faulted_phases(t_s), self._scenario.setting("trip_poles")
         recent = (b for b in self.internal_burns if b.from_s <= t_s <= b.to_s + _DEAD_TIME_S)
-        several = len({phase for burn in recent for phase in burn.fault.phases}) > 1
+        several = sum(len(burn.fault.phases) for burn in recent) > 1
         all_three = setting == "three" or (setting == "single" and several)
         return set(PHASES) if faulted and all_three else faulted
 
@@ -85,9 +93,22 @@ class Duties:
             for switch in self._scenario.events_of(RouteSwitch)
         ]
 
+    @property
+    def out_of_service(self) -> list[Spell]:
+        """A duty waits for these to end. After a reset a relay has as long as after power-up."""
+        scenario = self._scenario
+        lasting = [*scenario.events_of(Interruption), *scenario.events_of(AdcFault)]
+        spells = [(event.at_s, event.until_s + ARMING_AGAIN_S) for event in lasting]
+        for reset in scenario.events_of(Reset):
+            ready_at_s = reset.at_s + reset.duration_s + ready_s(scenario.link(1, 2))
+            spells.append((reset.at_s, ready_at_s))
+        return spells
+
     def __iter__(self) -> Iterator[Duty]:
         """One for each time that a fault on the line burns clearly, or else heavily."""
         for burn in self.internal_burns:
+            if burn.fault.restrike_s and burn.fault.burn_s < _LEAST_STRIKE_CYCLES * self._cycle_s:
+                continue
             clear = self._onsets(burn, CLEAR_RATIO, 0.0)
             heavy = self._onsets(burn, HEAVY_RATIO, HEAVY_PU)
             if clear:
@@ -100,10 +121,13 @@ class Duties:
         changes_s = {move.t_s for move in self._circuit.pole_moves if move.closed}
         changes_s |= {other.from_s for other in self._burns}
         changes_s |= {other.to_s for other in self._burns if other.fault.zone == "external"}
+        changes_s |= {to_s for _, to_s in self.out_of_service}
+        blocked = "".join(event.phases for event in self._scenario.events_of(OpenCt))
         onsets: dict[str, float] = {}
         for t_s in sorted(changes_s):
             has_time = self.cycles(t_s, self._scenario.duration_s) > LATEST_CYCLES
-            waiting = [phase for phase in burn.fault.phases if phase not in onsets]
+            has_time &= not any(a - self._window_s < t_s < b for a, b in self.out_of_service)
+            waiting = [phase for phase in burn.fault.phases if phase not in [*onsets, *blocked]]
             if waiting and burn.from_s <= t_s < burn.to_s and has_time:
                 states = self._steady_pu(t_s)
                 ratios = np.min([self._characteristic.ratio(state) for state in states], axis=0)

@@ -8,15 +8,18 @@ from enum import StrEnum
 from tieline_gateware.formats import PHASES
 from tieline_gateware.wire.frames import FAST_BIT_RATE, SLOW_BIT_RATE
 from tieline_sim.results import Result
+from tieline_sim.scenario.events import Fault
 
 from .cases import name_of
 from .duties import LATEST_CYCLES, Duties, Duty, Spell
-from .systems import ready_s
+from .systems import Kind, ready_s
 
 #: By bit rate, the cycles within which nearly all clear faults must trip.
 PROMPT_CYCLES = {FAST_BIT_RATE: 1.5, SLOW_BIT_RATE: 2.5}
 #: These are true while a terminal starts, and while its channel is bad.
 _CHANNEL_ALARMS = ("channel_down", "peer_unfit", "not_locked")
+#: These are true from an event of the same name on.
+_OWN_ALARMS = ("ct_open", "vt_fuse", "adc_fault")
 
 
 class Flaw(StrEnum):
@@ -46,6 +49,7 @@ class Finding:
     reach: tuple[float, float, float, bool] | None = None
     traits: list[str] = field(default_factory=list)
     cpu_s: float = 0.0
+    kind: str = Kind.PLAIN
 
     @property
     def name(self) -> str:
@@ -81,16 +85,20 @@ def _wrong_trips(result: Result, duties: Duties) -> Iterator[tuple[Flaw, str]]:
 
 
 def _lapses(result: Result, duties: Duties) -> Iterator[tuple[Flaw, str]]:
-    """Nothing is wrong with any CT or terminal, so only a route switch excuses anything."""
+    """Only an event of the case excuses anything."""
+    spells = [*duties.bad_channel, *duties.out_of_service]
 
     def is_excused(from_s: float, to_s: float) -> bool:
-        return any(start_s <= from_s and to_s <= end_s for start_s, end_s in duties.bad_channel)
+        return all(any(a <= t_s <= b for a, b in spells) for t_s in (from_s, to_s))
 
     due_s = ready_s(result.scenario.link(1, 2))
     armed_s = {n: min([*result.pin(n, "armed"), (math.inf, 1)])[0] for n in result.scenario.numbers}
     for number, name, t_s in result.alarms:
         is_starting = t_s < min(armed_s[number], due_s)
-        if not (name in _CHANNEL_ALARMS and (is_starting or is_excused(t_s, t_s))):
+        is_true = name in _OWN_ALARMS and any(
+            event.kind == name and event.at_s <= t_s for event in result.scenario.events
+        )
+        if not (is_true or (name in _CHANNEL_ALARMS and (is_starting or is_excused(t_s, t_s)))):
             yield Flaw.FALSE_ALARM, f"terminal {number} raised {name} at {t_s:.4f} s"
     for number, t_s in armed_s.items():
         if t_s > due_s:
@@ -142,7 +150,7 @@ def _traits(result: Result) -> Iterator[str]:
     scenario = result.scenario
     assert scenario.circuit is not None
     terminals, links = scenario.terminals, scenario.links
-    traits = {
+    traits: dict[str, object] = {
         "3 ends": len(terminals) == 3,
         "64k": scenario.link(1, 2).bit_rate == SLOW_BIT_RATE,
         "synchronous": scenario.link(1, 2).carrier == "synchronous",
@@ -154,5 +162,13 @@ def _traits(result: Result) -> Iterator[str]:
         "unequal CTs": any(terminal.ct and terminal.ct.primary_amps for terminal in terminals),
         "reactor": any(terminal.reactor_mvar for terminal in terminals),
         "converter": any(terminal.source.limit_pu for terminal in terminals),
+        "series capacitor": scenario.circuit.series_capacitor,
+        "tap": scenario.circuit.tap,
+        "harmonics": scenario.line.harmonics,
+        "two breakers": any(terminal.second_breaker for terminal in terminals),
+        "bit errors": any(link.bit_error_rate for link in links),
+        "restrikes": any(fault.restrike_s for fault in scenario.events_of(Fault)),
     }
+    kinds = {event.kind for event in scenario.events}
+    traits |= {kind: kind in kinds for kind in (*_OWN_ALARMS, "outage", "reset")}
     return (name for name, holds in traits.items() if holds)

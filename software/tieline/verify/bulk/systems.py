@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from enum import StrEnum
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -52,6 +53,14 @@ _MOST_FAULT_AMPS = 63_000
 _MOST_ANGLE_RAD, _MOST_RISE = math.radians(50), 0.15
 
 
+class Kind(StrEnum):
+    """The campaign reports each apart."""
+
+    PLAIN = "plain"
+    HARDER = "harder"
+    SMALL_CTS = "small CTs"  # harder, and with a CT that `suggest` warns of
+
+
 @dataclass(frozen=True)
 class System:
     """`tables` are a scenario's, with the settings that `suggest` gives.
@@ -62,6 +71,7 @@ class System:
 
     tables: Table
     spare_route: Table | None
+    kind: Kind = Kind.PLAIN
 
     @property
     def numbers(self) -> range:
@@ -81,7 +91,8 @@ def ready_s(link: Link) -> float:
     return round(_ARMING_S + _AVERAGING_S[link.bit_rate] * (link.jitter_us / 100) ** 2, 1)
 
 
-def draw_system(dice: Dice) -> System:
+def draw_system(dice: Dice, harder: Dice | None = None) -> System:
+    """`harder` draws what a plain circuit lacks."""
     hz, count = dice.one_of((50, 60)), 3 if dice.chance(0.2) else 2
     circuit = _line(dice, hz, count)
     strengths = [dice.one_of(("strong", "strong", "weak"))]
@@ -110,9 +121,16 @@ def draw_system(dice: Dice) -> System:
         "link": links,
     }
     _add_reactors(dice, tables)
-    study = Study(parse_scenario(tables))
+    if harder:
+        _add_equipment(harder, tables)
+    study, as_drawn = Study(parse_scenario(tables)), bool(harder and harder.chance(0.3))
+    is_small = False
     for number, terminal in enumerate(terminals, 1):
-        terminal["ct"] = _ct(dice, study, number)
+        holders = [terminal, *filter(None, [terminal.get("second_breaker")])]
+        for holder in holders:
+            holder["ct"] = ct = _ct(dice, study, number, may_differ=len(holders) == 1)
+            # With two breakers, a CT may carry its share of the source and all of the line's too.
+            is_small |= _enlarge(dict(ct) if as_drawn else ct, study, number, len(holders))
     # A stream of bits cannot jitter by the frame.
     if links[0].get("jitter_us") == 0 and dice.chance(0.7):
         carrier = _multiplexed(dice, links[0]["bit_rate"])
@@ -121,7 +139,28 @@ def draw_system(dice: Dice) -> System:
     routes = [{"at_s": 0.0} | spare_route] if spare_route else []
     scenario = parse_scenario(tables | {"event": routes})
     tables = suggest(scenario).applied_to(scenario).model_dump(by_alias=True, exclude_unset=True)
-    return System(tables, spare_route)
+    if not harder:
+        return System(tables, spare_route)
+    return System(tables, spare_route, Kind.SMALL_CTS if as_drawn and is_small else Kind.HARDER)
+
+
+def _add_equipment(dice: Dice, tables: Table) -> None:
+    circuit, terminals = tables["circuit"], tables["terminal"]
+    is_overhead = circuit["c0_nf_per_km"] < circuit["c1_nf_per_km"]
+    if is_overhead and circuit["length_km"] > 100 and dice.chance(0.5):
+        place = {"location": dice.between(0.1, 0.9), "compensation": dice.between(0.2, 0.5)}
+        circuit["series_capacitor"] = place
+    if dice.chance(0.25):
+        circuit["tap"] = {"location": dice.between(0.1, 0.9), "load_pu": dice.between(0.02, 0.2)}
+    if dice.chance(0.4):
+        tables["line"]["harmonics"] = {order: dice.between(0, 0.02) for order in (3, 5, 7)}
+    if not terminals[0]["vt"] and dice.chance(0.5):
+        for terminal in dice.shuffled(terminals)[: dice.one_of((1, 2))]:
+            share = dice.between(-0.2, 0) if dice.chance(0.15) else dice.between(0.1, 0.9)
+            terminal["second_breaker"] = {"share": share}
+    if dice.chance(0.3):
+        errors = {"bit_error_rate": dice.spread(1e-6, 1e-4)}
+        tables["link"] = [link | errors for link in tables["link"]]
 
 
 def _line(dice: Dice, hz: int, count: int) -> Table:
@@ -195,8 +234,8 @@ def _add_reactors(dice: Dice, tables: Table) -> None:
             terminal["reactor_mvar"] = rounded(mvar / 2)
 
 
-def _ct(dice: Dice, study: Study, number: int) -> Table:
-    """Mostly a small one. If it saturates too soon, its class goes up, then its burden down."""
+def _ct(dice: Dice, study: Study, number: int, may_differ: bool) -> Table:
+    """Mostly a small one. Its rating `may_differ` from the line's base."""
     burden_ohms = dice.spread(0.3, 4)
     ct: Table = {
         "class_volts": min(dice.one_of(_CLASSES_VOLTS), dice.one_of(_CLASSES_VOLTS)),
@@ -207,15 +246,21 @@ def _ct(dice: Dice, study: Study, number: int) -> Table:
         "phase_error_deg": dice.within(1),
     }
     scale = dice.one_of(_CT_SCALES)
-    if dice.chance(0.15) and study.heaviest_pu(number) < _MOST_CT_PU * scale:
+    if dice.chance(0.15) and may_differ and study.heaviest_pu(number) < _MOST_CT_PU * scale:
         ct["primary_amps"] = scale * study.data.base_amps
-    while study.least_class_volts(Ct(**ct), number) > ct["class_volts"]:
+    return ct
+
+
+def _enlarge(ct: Table, study: Study, number: int, margin: float) -> bool:
+    """If it saturates too soon, its class goes up, then its burden down. Returns whether it did."""
+    drawn = dict(ct)
+    while margin * study.least_class_volts(Ct(**ct), number) > ct["class_volts"]:
         if ct["class_volts"] < _CLASSES_VOLTS[-1]:
             ct["class_volts"] *= 2
         else:
             ct["burden_ohm"] = [rounded(0.9 * ohms) for ohms in ct["burden_ohm"]]
             ct["remanence"] = rounded(0.95 * ct["remanence"])
-    return ct
+    return ct != drawn
 
 
 def _channel(dice: Dice, km: float, count: int) -> tuple[list[Table], Table | None]:

@@ -17,6 +17,7 @@ from ..verdicts import Total, Verdict
 from .cases import GROUP, name_of, sequence_of
 from .coverage import Coverage
 from .findings import PROMPT_CYCLES, Finding, Flaw
+from .systems import Kind
 
 RATE_NAMES = {FAST_BIT_RATE: "1 Mbit/s", SLOW_BIT_RATE: "64 kbit/s"}
 
@@ -37,10 +38,39 @@ class Group:
     traits: Counter[str] = field(default_factory=Counter)
 
 
+class Share:
+    """The cases of one kind of circuit."""
+
+    def __init__(self) -> None:
+        self.cases = 0
+        self.flaws: Counter[str] = Counter()
+        self.cycles = {bit_rate: array("d") for bit_rate in PROMPT_CYCLES}
+
+    def add(self, finding: Finding) -> None:
+        self.cases += 1
+        self.flaws.update(list(finding.flaws))
+        self.cycles[finding.bit_rate].extend(finding.cycles)
+
+    def __str__(self) -> str:
+        flaws = (f"{self.flaws[flaw]} with “{flaw}”" for flaw in Flaw if self.flaws[flaw])
+        return f"{self.cases:,} cases, {', '.join(flaws) or 'none with a flaw'}"
+
+    def as_json(self) -> dict[str, Any]:
+        times = {str(rate): _spread(one) for rate, one in self.cycles.items() if one}
+        return {
+            "cases": self.cases,
+            "flaws": dict(sorted(self.flaws.items())),
+            "trip_cycles": times,
+        }
+
+
 class Tally:
+    """Cases with CTs that `suggest` warns of are counted in `of_kind` alone, and fail no check."""
+
     def __init__(self, seed: int, most_reruns: int = 0) -> None:
         self.seed, self._most_reruns = seed, most_reruns
         self.of_sequence: Counter[str] = Counter()
+        self.of_kind = {str(kind): Share() for kind in Kind}
         #: The trip time of each clear fault, by bit rate.
         self.cycles = {bit_rate: array("d") for bit_rate in PROMPT_CYCLES}
         self.coverage = Coverage()
@@ -58,6 +88,10 @@ class Tally:
 
     def add(self, finding: Finding) -> None:
         self.of_sequence[sequence_of(finding.number)] += 1
+        self.of_kind[finding.kind].add(finding)
+        self._cpu_s += finding.cpu_s
+        if finding.kind == Kind.SMALL_CTS:
+            return
         self.cycles[finding.bit_rate].extend(finding.cycles)
         if max(finding.cycles, default=0) > PROMPT_CYCLES[finding.bit_rate]:
             self._slow[finding.bit_rate].append(finding.number)
@@ -65,7 +99,6 @@ class Tally:
             self.coverage.add(*finding.reach)
         self._traits.update(finding.traits)
         self._heavy_faults += finding.heavy_faults
-        self._cpu_s += finding.cpu_s
         self._note_flaws(finding)
 
     def add_rerun(self, finding: Finding) -> None:
@@ -101,11 +134,12 @@ class Tally:
 
     def verdicts(self) -> list[Verdict]:
         clear_faults = sum(map(len, self.cycles.values()))
+        judged = self.cases - self.of_kind[Kind.SMALL_CTS].cases
         verdicts = [
-            self._none("security", Flaw.FALSE_TRIP, self.cases),
-            self._none("security", Flaw.HEALTHY_PHASE, self.cases),
-            self._none("availability", Flaw.FALSE_ALARM, self.cases),
-            self._none("availability", Flaw.UNARMED, self.cases),
+            self._none("security", Flaw.FALSE_TRIP, judged),
+            self._none("security", Flaw.HEALTHY_PHASE, judged),
+            self._none("availability", Flaw.FALSE_ALARM, judged),
+            self._none("availability", Flaw.UNARMED, judged),
             self._none("dependability", Flaw.MISSED, clear_faults),
             self._none("dependability", Flaw.LATE, clear_faults),
             *map(self._promptness, self.cycles),
@@ -137,6 +171,8 @@ class Tally:
     def provenance(self) -> str:
         """Which engine ran what, in words."""
         words = f"The campaign's {self.cases:,} cases, of seed {self.seed}, ran on the fast engine."
+        for kind, share in self.of_kind.items():
+            words += f" {kind[0].upper()}{kind[1:]}: {share}." * bool(share.cases)
         failed = self.failed_cases()
         if not self.rerun:
             return f"{words} {len(failed):,} failed. None was run again on the RTL."
@@ -156,6 +192,7 @@ class Tally:
             "failures_not_rerun": len(set(failed) - self.rerun),
             "cpu_s": {"fast": round(self._cpu_s, 1), "rtl": round(self._rerun_cpu_s, 1)},
             "sequences": dict(sorted(self.of_sequence.items())),
+            "kinds": {kind: share.as_json() for kind, share in self.of_kind.items()},
             "traits": dict(sorted(self._traits.items())),
             "trip_cycles": {str(rate): _spread(one) for rate, one in self.cycles.items() if one},
             "coverage": [cell._asdict() for cell in self.coverage.cells()],

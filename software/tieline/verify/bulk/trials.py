@@ -6,18 +6,23 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import zip_longest
 
+from tieline_gateware.pins import Config
 from tieline_sim.engines.build import Engine
 from tieline_sim.results import Result
 from tieline_sim.results.monitor import Entries, Monitor
 from tieline_sim.scenario import Scenario
 from tieline_sim.simulation import Simulation
 
-from .cases import name_of, scenario_of
+from .cases import kind_of, name_of, scenario_of
 from .findings import Finding, Flaw, examine
 from .systems import ready_s
 
 #: The engines agree if each pin makes the same changes, no further apart than this.
 _AGREEMENT_S = 50e-6
+#: One build for any case, in which each of protection's rules can be switched off.
+SWITCHABLE = Config(clock_hz=25_000_000, links=2, switchable_rules=True).with_features(
+    ["synchronous", "c37.94", "second_ct"]
+)
 
 
 class _PinMonitor(Monitor):
@@ -34,8 +39,8 @@ class _PinMonitor(Monitor):
 
 
 class _Trial(Simulation):
-    def __init__(self, scenario: Scenario, engine: Engine) -> None:
-        super().__init__(scenario, threads=False, engine=engine)
+    def __init__(self, scenario: Scenario, engine: Engine, config: Config | None = None) -> None:
+        super().__init__(scenario, threads=False, engine=engine, config=config)
         self._monitor = _PinMonitor(scenario, 0.0)
 
     def finish(self) -> Result:
@@ -43,18 +48,18 @@ class _Trial(Simulation):
         return self.result(read_status=False)
 
 
-def run_fast(scenario: Scenario) -> Result:
+def run_fast(scenario: Scenario, switchable: bool = False) -> Result:
     until_s = ready_s(scenario.link(1, 2))
     before = tuple(event for event in scenario.events if event.at_s < until_s)
     opening = scenario.model_copy(update={"duration_s": until_s, "events": before})
-    return (
-        _ready(opening.model_dump_json(by_alias=True, exclude_unset=True)).fork(scenario).finish()
-    )
+    opening_json = opening.model_dump_json(by_alias=True, exclude_unset=True)
+    return _ready(opening_json, switchable).fork(scenario).finish()
 
 
 @functools.lru_cache(maxsize=2)  # a circuit's line, live and dead
-def _ready(opening_json: str) -> _Trial:
-    trial = _Trial(Scenario.model_validate_json(opening_json), "fast")
+def _ready(opening_json: str, switchable: bool) -> _Trial:
+    config = SWITCHABLE if switchable else None
+    trial = _Trial(Scenario.model_validate_json(opening_json), "fast", config)
     trial.advance(trial.scenario.duration_s)
     return trial
 
@@ -68,7 +73,8 @@ def try_cases(seed: int, numbers: Sequence[int]) -> list[Finding]:
         except Exception as error:
             error.add_note(f"in {name_of(number)}, of seed {seed}")
             raise
-        findings.append(replace(finding, cpu_s=round(time.process_time() - started_s, 4)))
+        cpu_s = round(time.process_time() - started_s, 4)
+        findings.append(replace(finding, cpu_s=cpu_s, kind=kind_of(seed, number)))
     return findings
 
 

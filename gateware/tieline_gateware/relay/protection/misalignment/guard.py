@@ -28,6 +28,7 @@ from ...measure.magnitude import magnitude
 from ...peers.link import Link
 from ...state.clock import BEATS_PER_CYCLE, SAMPLES_PER_BEAT, SampleClock
 from ...state.history import History
+from ...state.rules import Rule
 from ...state.view import settings, status
 from ..characteristic import Characteristic
 from .shadows import Shadows
@@ -77,7 +78,7 @@ class Guard(State):
             self.elapsed = elapsed
             longer = minimum(self.still_samples + elapsed, STILL_SAMPLES)
             self.still_samples = where(status.locked, longer, 0)
-        self.suspects = where(uncovered, phases, 0)
+        self.suspects = where(uncovered & Rule.MISALIGNMENT.applies, phases, 0)
         return phases - self.suspects
 
     @routine

@@ -6,6 +6,7 @@ from ....datapath import (
     FRACTION,
     REAL,
     Condition,
+    If,
     Phasor,
     PhasorField,
     State,
@@ -19,6 +20,7 @@ from ....datapath import (
 from ....formats import SAMPLES_PER_CYCLE
 from ...state.clock import BEATS_PER_CYCLE, SAMPLES_PER_BEAT
 from ...state.history import History
+from ...state.rules import Rule
 from ..characteristic import Characteristic
 from .suspect import Suspect, unit
 
@@ -38,6 +40,7 @@ class Slide(State):
     remote = PhasorField()
     last = PhasorField()
     nearest = Word(REAL)
+    least = Word(REAL)  # what may be left at the true alignment, beside the CTs' errors
 
     def __init__(self, suspect: Suspect, history: History, characteristic: Characteristic) -> None:
         self._suspect, self._history, self._characteristic = suspect, history, characteristic
@@ -47,7 +50,7 @@ class Slide(State):
         with repeat(2 * most_beats):
             self._step()
         missing = self.remote.squared() * let(self._suspect.ct_share).squared()
-        tolerance = missing + self._characteristic.pickup
+        tolerance = missing + self.least
         return minimum(self.nearest, self.last.squared()) > tolerance
 
     @routine
@@ -55,6 +58,12 @@ class Slide(State):
         suspect = self._suspect
         self.count, self.until = suspect.window - suspect.reach, suspect.latest
         remote = suspect.current(self._history.peers[0][suspect.window]).kept()
+        limits = self._characteristic
+        self.least = limits.pickup
+        with If(Rule.SILENT_END.applies & (remote.squared() < limits.dead)):
+            # Nothing has reached that end, so nothing new may have been here at the same time.
+            before = suspect.current(self._history.own[self.count - SAMPLES_PER_CYCLE]).kept()
+            self.least = minimum((before.squared() + limits.dead) * 4, limits.pickup)
         turns = suspect.reach * (2**FRACTION // SAMPLES_PER_CYCLE)
         self.remote = remote * unit(turns.reinterpreted(FRACTION))
         self._step()
