@@ -246,6 +246,8 @@ class Relay(State):
             self._measure_and_send()
             if self._protection:
                 self._protection.beat()
+            if self.scheme:
+                self.scheme.first_load.beat()
             if self.pins:
                 self.pins.scan()
             if self.time:

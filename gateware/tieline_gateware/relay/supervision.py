@@ -20,7 +20,6 @@ from ..datapath import (
 )
 from ..wire.frames import NEEDS_VERSION_2
 from ..wire.registers import DISARMING, STATUS, Alarm
-from ..wire.scheme import Mode
 from .host.epoch import Epoch
 from .peers.carrier import LinkCarrier
 from .peers.link import Link, on_used_links
@@ -66,7 +65,7 @@ class Supervision(State):
         """Whether this end's currents cannot be trusted, or it is cut out."""
         no_samples = (self.adc_fault_beats != 0) & ~status.injecting
         unfit = self._sync.wiring.miswired | no_samples | LASTING.settings_lost
-        return self._scheme.or_in(Mode.CUT_OUT, unfit) if self._scheme else unfit
+        return unfit | self._scheme.unfit if self._scheme else unfit
 
     def note_adc_fault(self) -> None:
         self.adc_fault_beats = ADC_FAULT_BEATS

@@ -85,6 +85,10 @@ class Protection(State):
         self.beat_due = True
         self._backup.beat()
 
+    @property
+    def differential(self) -> Differential:
+        return self._differential
+
     def allow_for(self, charging_pu: Expr) -> None:
         self._differential.characteristic.charging_pu = charging_pu
 

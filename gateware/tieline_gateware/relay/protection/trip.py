@@ -7,6 +7,7 @@ from ...datapath import (
     Elif,
     Else,
     Expr,
+    Flag,
     If,
     Output,
     State,
@@ -46,6 +47,7 @@ class Trip(State):
     demanded = Word()  # since the last beat
     transfer = Word()  # the phases to send. Only this terminal's own decisions are passed on
     decided = Word()  # since the last beat
+    held = Flag()  # by the scheme logic, while a reversed CT may be the cause
     test_beats = Word()
     opened = Word()  # the poles that have tripped within the dead time
     opened_beats = Word()
@@ -64,11 +66,14 @@ class Trip(State):
         self._pins.write(0)
 
     def decide(self, phases: Expr, element: Expr) -> None:
-        """Trip phases here and at the other ends."""
-        with If(phases != 0):
-            self.transfer |= phases
-            self.decided |= phases
-            self.demand(phases, element)
+        """A decision of 87L."""
+        with If((phases != 0) & ~self.held):
+            self.trip_all_ends(phases, element)
+
+    def trip_all_ends(self, phases: Expr, element: Expr) -> None:
+        self.transfer |= phases
+        self.decided |= phases
+        self.demand(phases, element)
 
     @routine
     def demand(self, phases: Expr, element: Expr) -> None:

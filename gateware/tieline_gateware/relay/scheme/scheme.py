@@ -29,6 +29,7 @@ from .breaker import LEAKAGE_PU, Breaker
 from .breaker_failure import BreakerFailure
 from .contacts import Contacts
 from .ends import Ends
+from .first_load import FirstLoad
 from .standing import StandingDifferential
 from .stub import Stub
 
@@ -65,6 +66,8 @@ class Scheme(State):
         self._uncompensated_pu = uncompensated_pu
         self.ends = Ends(clock, links, self._trip)
         self.standing = StandingDifferential()
+        phases = protection.differential.phases
+        self.first_load = FirstLoad(meter, phases, 1 + len(links), self._trip)
         self.contacts = self.breaker = self.stub = self.breaker_failure = None
         if config.has("inputs"):
             self.contacts = Contacts(pins)
@@ -75,10 +78,16 @@ class Scheme(State):
 
     @property
     def alarms(self) -> Expr:
-        alarms = self.standing.alarms | where(self.ends.anywhere(Mode.CUT_OUT), Alarm.CUT_OUT, 0)
+        alarms = self.standing.alarms | self.first_load.alarms
+        alarms |= where(self.ends.anywhere(Mode.CUT_OUT), Alarm.CUT_OUT, 0)
         if self.breaker:
             alarms |= self.breaker.alarms | where(self.ends.here(Mode.STUB), Alarm.STUB, 0)
         return alarms
+
+    @property
+    def unfit(self) -> Condition:
+        """Whether 87L must be out at every end."""
+        return self.or_in(Mode.CUT_OUT, self.first_load.is_reversed)
 
     def unless(self, mode: Mode, condition: Condition) -> Condition:
         """A condition that one of the inputs overrules."""
@@ -140,7 +149,7 @@ class Scheme(State):
         self._trip.note_test(here(Mode.TEST))
         self.stub.beat(in_service=here(Mode.STUB))
         with If(here(Mode.TRANSFER)):
-            self._trip.decide(let(ALL_POLES), let(Element.TRANSFER_INPUT))
+            self._trip.trip_all_ends(let(ALL_POLES), let(Element.TRANSFER_INPUT))
         with If(contacts.is_on(Function.RESET) & ~self.was_resetting):
             status.targets = 0
         self.was_resetting = contacts.is_on(Function.RESET)
@@ -158,4 +167,4 @@ class Scheme(State):
             self._trip.demand(let(ALL_POLES), let(Element.BREAKER_FAILURE))
             with If(~self.ends.here(Mode.STUB)):
                 status.modes |= Mode.TRANSFER
-                self._trip.decide(let(ALL_POLES), let(Element.BREAKER_FAILURE))
+                self._trip.trip_all_ends(let(ALL_POLES), let(Element.BREAKER_FAILURE))
