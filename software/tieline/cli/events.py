@@ -15,7 +15,7 @@ from .time import iso, shown
 
 _COLUMNS = (
     *("time", "age_s", "name", "alarm", "phases", "element"),
-    *("ia_pu", "ib_pu", "ic_pu", "time_origin"),
+    *("ia_pu", "ib_pu", "ic_pu", "time_origin", "test", "changed", "input"),
 )
 
 

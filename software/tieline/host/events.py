@@ -16,7 +16,7 @@ from tieline_gateware.wire.events import (
     LOG_ADDRESS,
     LOG_ENTRIES,
 )
-from tieline_gateware.wire.registers import MEMORY, Q16, STATUS, Element
+from tieline_gateware.wire.registers import MEMORY, Q16, SETTINGS, STATUS, Element
 from tieline_gateware.wire.time import TIME
 
 from .board import Board
@@ -88,11 +88,7 @@ def decode_log(
     events, now_ticks = [], _ticks(after["now"], after["half_wraps"])
     for newer, line_time, (at, half_wraps, *squares) in entries:
         age_s = (now_ticks - _ticks(at, half_wraps)) / TICK_HZ
-        currents = {
-            f"i{phase}_pu": round((square / Q16) ** 0.5, 3)
-            for phase, square in zip(PHASES, squares, strict=True)
-        }
-        changes = _changes(state, newer, currents)
+        changes = _changes(state, newer, squares, names_settings=bool(annex))
         origin = TIME["origin"].decode(newer["time_origin"])
         time = now - timedelta(seconds=age_s) if origin == "none" else line_time
         events += [Event(name, age_s, time, detail, origin) for name, detail in changes]
@@ -103,7 +99,7 @@ def decode_log(
 def _state(word: int, later_word: int) -> dict[str, int]:
     state, later = unpack(EVENT_STATE, word), unpack(LATER_STATE, later_word)
     state["alarms"] |= later["alarms"] << EVENT_STATE["alarms"].width
-    state["time_origin"] = later["time_origin"]
+    state |= {name: value for name, value in later.items() if name not in state}
     if later["element"]:
         state["element"] = STATUS["element"].released - 1 + later["element"]
     return state
@@ -114,8 +110,15 @@ def _ticks(at: int, half_wraps: int) -> int:
     return middle + wrap(at - middle)
 
 
+def _changed_settings(words: list[int]) -> str:
+    bits = sum(word << 32 * place for place, word in enumerate(words))
+    located = SETTINGS.located(range(SETTINGS.words), secrets=True)
+    changed = (getattr(r, "of", r.name) for r, index in located if bits >> index & 1)
+    return " ".join(dict.fromkeys(changed))
+
+
 def _changes(
-    old: dict[str, int], new: dict[str, int], currents: dict[str, float]
+    old: dict[str, int], new: dict[str, int], words: list[int], names_settings: bool
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     def risen(name: str) -> int:
         return new[name] & ~old[name]
@@ -124,15 +127,21 @@ def _changes(
         return old[name] & ~new[name]
 
     if new["commits"] != old["commits"]:
-        yield "settings", {}
+        yield "settings", {"changed": _changed_settings(words)} if names_settings else {}
+    if new["keyed"] != old["keyed"]:
+        yield "key_set" if new["keyed"] else "key_removed", {}
     if new["starts"] != old["starts"]:
         yield "start", {}
     elif new["route_switches"] != old["route_switches"]:
         yield "route_switch", {}
     if new["stores"] != old["stores"]:
-        yield "stored", {}
+        yield "erased" if new["erased"] else "stored", {}
     if new["time_origin"] != old["time_origin"]:
         yield "time", {}
+    for name, bits in (("input_on", risen("inputs")), ("input_off", fallen("inputs"))):
+        yield from ((name, {"input": int(number)}) for number in STATUS["inputs"].decode(bits))
+    if new["testing"] != old["testing"]:
+        yield "test" if new["testing"] else "test_ended", {}
     for name, bits in (("alarm", risen("alarms")), ("alarm_cleared", fallen("alarms"))):
         yield from ((name, {"alarm": alarm}) for alarm in STATUS["alarms"].decode(bits))
     for flag, lost in (("locked", "unlocked"), ("armed", "unarmed")):
@@ -140,6 +149,11 @@ def _changes(
             yield flag if new[flag] else lost, {}
 
     element: dict[str, Any] = {"element": Element(new["element"]).name.lower()}
+    currents: dict[str, Any] = {
+        f"i{phase}_pu": round((square / Q16) ** 0.5, 3)
+        for phase, square in zip(PHASES, words, strict=True)
+    }
+    currents |= {"test": True} if new["testing"] else {}
     for name, bits, detail in (
         ("pickup", risen("picked_up"), currents),
         ("trip", risen("tripping"), element | currents),

@@ -1,7 +1,9 @@
+import io
 import json
 import math
 import os
 import signal
+import sys
 
 import pytest
 from hypothesis import given, settings
@@ -11,6 +13,7 @@ from tieline.host import Board
 from tieline.host.bench import one_ended_pickup_pu
 from tieline.host.connection import PATIENCE_S
 from tieline.host.interrupts import interruptible, uninterrupted
+from tieline.host.virtual import start_simulation
 from tieline_sim.scenario import parse_scenario
 
 
@@ -128,3 +131,21 @@ def test_a_second_ctrl_c_waits_for_the_restoring():
         signal.raise_signal(signal.SIGINT)
         steps.append("restored")
     assert steps == ["restored"]
+
+
+def test_a_sound_pair_passes_on_two_slots_of_c37_94(serve, tieline, monkeypatch):
+    monkeypatch.setattr("tieline.host.bench.FREQUENCY_STEPS_HZ", ())  # slow, and beside the point
+    scenario = parse_scenario({"link": [{"carrier": "c37.94", "slots": 2}]})
+    near, far = serve(line=start_simulation(scenario, engine="fast")).ports
+    assert failures(tieline("bench", "--port", near, "--port", far, "--json")) == {}
+
+
+def test_a_person_is_asked_before_a_loaded_line_loses_its_protection(serve, tieline, monkeypatch):
+    virtual = serve()
+    monkeypatch.setattr("sys.stdin", answer := io.StringIO("n\n"))
+    for stream in (answer, sys.stdout):
+        monkeypatch.setattr(stream, "isatty", lambda: True)
+    outcome = tieline("bench", "--port", virtual.ports[0])
+    assert outcome.status == 1 and "carries 1.00 pu" in outcome.err
+    with Board(virtual.ports[0]) as board:
+        assert board.status().injected_at == 0

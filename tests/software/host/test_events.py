@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from tieline.host import Board, read_events
+from tieline.host import Board, Injection, read_events
 from tieline.host.virtual import start_simulation
 from tieline_gateware.wire.events import LOG_ENTRIES
 from tieline_sim.scenario import Scenario, parse_scenario
@@ -64,3 +64,24 @@ def test_stored_settings_are_there_after_the_virtual_board_starts_again(serve, t
     )
     settings = tieline("settings", *port, "--json").json["settings"]
     assert (settings["terminal_id"], settings["slope1"]) == (2, 0.25)
+
+
+def test_the_log_names_changed_settings_inputs_a_lost_key_and_test_trips(serve, armed_line):
+    contact = {"kind": "input", "at_s": armed_line.now_s + 0.01, "number": 3, "duration_s": 0.02}
+    with Board(serve(parse_scenario({"event": [contact]})).ports[0]) as board:
+        with board.injecting(Injection(60, ia_pu=5)):
+            board.wait_until(lambda status: status.targets, timeout_s=0.2)
+        board.write_settings(
+            {"trip_pulse_ms": 50, "ct_open_action": "restrain", "input_8": "reset"}
+        )
+        for key in ("ab" * 16, ""):
+            board.write_settings({"link_key": key})
+        events = read_events(board).events
+
+    def details(name):
+        return [event.detail for event in events if event.name == name]
+
+    changed = [detail["changed"] for detail in details("settings")[-3:]]
+    assert changed == ["trip_pulse_ms ct_open_action input_8", "link_key", "link_key"]
+    assert details("input_on") == details("input_off") == [{"input": 3}]
+    assert details("key_removed") == [{}] and details("trip")[0]["test"]

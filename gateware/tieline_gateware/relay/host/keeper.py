@@ -311,6 +311,7 @@ class Keeper(State):
         with If(self.copies_left == 0):
             self._finish(Storing.DONE)
             LASTING.stores += 1
+            LASTING.erased = self.erasing
 
     def _finish(self, outcome: Storing) -> None:
         self.flash.end()

@@ -44,6 +44,7 @@ class Lasting(State):
     starts = Word()
     commits = Word()
     stores = Word()
+    erased = Word()  # 1 if the last of them emptied the flash
     changed = Parts(Plain, 3)  # a bit for each word of the settings that the last commit changed
     # For each frame of the staged settings, one more than the index of a word that is out of range.
     culprits = Parts(Plain, SETTINGS.words // DATA_WORDS)
