@@ -90,11 +90,14 @@ def encode_comtrade(
 
 
 def _even_rate_hz(t_s: Floats) -> float:
-    """0 if there is none."""
-    if len(t_s) < 2:
+    """0 if there is none. It is whole if that will do, since some readers take no other."""
+    if not t_s[-1] > t_s[0]:
         return 0.0
-    even_s, step_s = np.linspace(t_s[0], t_s[-1], len(t_s), retstep=True)
-    return 1 / float(step_s) if np.abs(t_s - even_s).max() < _EVEN_SHARE * step_s else 0.0
+    mean_hz = (len(t_s) - 1) / float(t_s[-1] - t_s[0])
+    for rate_hz in round(mean_hz), mean_hz:
+        if np.abs((t_s - t_s[0]) * rate_hz - np.arange(len(t_s))).max() < _EVEN_SHARE:
+            return rate_hz
+    return 0.0
 
 
 def _field(text: str) -> str:

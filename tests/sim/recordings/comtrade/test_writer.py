@@ -50,7 +50,8 @@ def test_it_replays_without_options(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("t_s", "rate_hz"), [(T_S + 1e-4 * np.sin(np.pi * T_S / T_S[-1]), 1600), (UNEVEN_S, 0)]
+    ("t_s", "rate_hz"),
+    [(T_S + 1e-4 * np.sin(np.pi * T_S / T_S[-1]), 1600), (T_S * 1.0001, 1600), (UNEVEN_S, 0)],
 )
 def test_a_rate_is_declared_where_the_step_is_even(tmp_path, t_s, rate_hz):
     record = comtrade.load(str(write(tmp_path / "trip.cfg", COUNTS, t_s)))
