@@ -52,6 +52,7 @@ class Asymmetry(State):
     round_trip = Word()  # these two, as far as their changes have been allowed for
     last_stamped = Word()
     was_relearning = Flag()
+    is_restarted = Flag()  # in this cycle, on a route whose beginning the stamps have not seen
     digest = Word()  # of the settings that the interval rests on
 
     def __init__(self, stamps: Stamps, loop: LoopFilter, link_status: View, digest: Expr) -> None:
@@ -113,7 +114,8 @@ class Asymmetry(State):
         with If(self.digest != self._digest):
             self.digest = self._digest
             self.forget()
-        with If(~stamps.same_route):
+        self.is_restarted = ~stamps.same_route
+        with If(self.is_restarted):
             self.low = self.high = self.best = self.correction = self.last_stamped = 0
             self.round_trip, stamps.same_route = round_trip, True
             self.forget()

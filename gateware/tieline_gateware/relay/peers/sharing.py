@@ -51,6 +51,9 @@ class Sharing(State):
         self.established |= link.life.aligned
         self.claim = where(self.established, 2, 0) + self._hears_all
         self.overtaken.update(link.stamps.relearning, cycles=1)
+        with If(asymmetry.is_restarted & self.informed & link.follows):
+            self.overtaken.start()
+            self.informed = False
         with If(self.overtaken.running):
             heard[Topic.ASYMMETRY].set(0)
             heard[Topic.INTERVAL].set(0)

@@ -118,7 +118,8 @@ class Stamps(State):
             self.started = False
         with If(~self.started):
             change = abs(round_trip - status.round_trip_ticks)
-            with If(~self.same_route | (change > 4 * status.jitter_ticks + SAME_ROUTE)):
+            is_other = change > 4 * status.jitter_ticks + SAME_ROUTE
+            with If(~self.same_route | self.relearning | is_other):
                 self.same_route = False
                 status.asymmetry_ticks = 0
             status.round_trip_ticks = self.last_round_trip = round_trip
