@@ -122,6 +122,8 @@ class WiringDiagnosis(State):
                 angle = let(abs(currents.turns_from_local(far.value).converted(REAL)))
                 slack = currents.slack(currents.allowance.squared(), local.size * far_size)
                 finding.set(self._name(angle, slack, minimum(local.size, far_size)))
+        with Elif(is_load & (local.size > MIN_CURRENT_PU) & (finding == Alarm.PHASE_ORDER)):
+            finding.set(0)  # this end's own currents show that, however far off the clocks are
         return finding
 
     def _unexplained(self, gap: Phasor) -> Condition:
