@@ -19,6 +19,7 @@ from tieline_gateware.wire import (
     frames,
     link_settings,
     protocol,
+    record,
     registers,
     stored,
     time,
@@ -72,9 +73,16 @@ def _memory() -> Iterator[_Row]:
     for name, block in (vars(registers) | vars(link_settings) | vars(time)).items():
         if isinstance(block, Block):
             spans += [(*span, name.capitalize()) for span in block.places]
+    spans.append(
+        (
+            record.SHORT_STATE_ADDRESS,
+            time.TIME.address - record.SHORT_STATE_ADDRESS,
+            "The recorder's own",
+        )
+    )
     yield from sorted(spans)
     words = registers.RECORD_ROWS * registers.RECORD_ROW.size // 32
-    yield registers.RECORD_ADDRESS, words, f"Fault record, {registers.RECORD_ROWS} rows"
+    yield registers.RECORD_ADDRESS, words, "Fault records"
 
 
 def _features() -> Iterator[_Row]:

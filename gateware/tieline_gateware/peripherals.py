@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Signal, Value
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
 
+from .block_ram import BlockRAM
 from .dsp.cordic import Atan2
 from .dsp.deviation import DeviationMultiplier
 from .dsp.dft import DFT
@@ -17,6 +18,7 @@ from .pins import EDGE, EDGE_LATENCY
 from .relay.measure.angle import DIRECTION_BITS
 from .relay.peers.authentication import SEAL
 from .relay.state.mailbox import CORRUPT_COUNT_BITS
+from .wire.record import ARCHIVE_WORDS
 
 CORDIC_BITS = 24
 
@@ -60,6 +62,22 @@ def connect_flash(m: Module, ports: Any, spi: SPI) -> None:
     m.d.comb += [
         Cat(spi.select, spi.short).eq(ports.flash_mode),
         ports.flash_received.eq(spi.received),
+    ]
+
+
+def connect_archive(m: Module, ports: Any) -> None:
+    """The memory of the short fault records. Its address moves on with each word."""
+    m.submodules.archive = archive = BlockRAM(32, ARCHIVE_WORDS)
+    given, write, read = ports.archive_address, ports.archive_write, ports.archive_read
+    address, coming = Signal.like(archive.write_address), archive.read_address
+    m.d.sync += address.eq(coming)
+    m.d.comb += [
+        coming.eq(Mux(given.valid, given.payload, address + (write.valid | read.ready))),
+        archive.write_address.eq(address),
+        archive.write_data.eq(write.payload),
+        archive.write.eq(write.valid),
+        read.payload.eq(archive.read_data),
+        Cat(given.ready, write.ready, read.valid).eq(-1),
     ]
 
 

@@ -25,6 +25,7 @@ from .link.uart import UART
 from .peripherals import (
     CORDIC_BITS,
     connect_angles,
+    connect_archive,
     connect_dft,
     connect_flash,
     connect_inputs,
@@ -192,6 +193,8 @@ class Terminal(wiring.Component):
             m.d.comb += self.outputs.eq(Mux(watchdog.healthy, ports.outputs, 0))
             connect_flash(m, ports, spi)
             connect(m, spi.pins, flipped(self.flash))
+        if self.config.has("eight_records"):
+            connect_archive(m, ports)
         self._connect_sampling(m, ports, time.now)
         self._connect_links(m, ports)
         self._connect_host(m, ports)

@@ -122,7 +122,7 @@ class Relay(State):
             self.time = Timekeeper(clock, self.pins, self._links, sync.loads)
             self._protection = Protection(clock, self.meter, history, self._links)
             keyed = [c.authentication for c in self._carriers if c.authentication]
-            self._host = HostService(config, clock, self.meter, hosts, self._inbox, keyed)
+            self._host = HostService(config, clock, self.meter, history, hosts, self._inbox, keyed)
             self._metering = Metering(clock, self.meter, history, self._links)
             parts = clock, self.meter, history, self._links, self.pins, self._protection
             self.scheme = Scheme(config, *parts, sync.uncompensated_pu)
@@ -238,6 +238,8 @@ class Relay(State):
             self._supervision.beat()
             if self.time:
                 self.time.supervise()
+            if self._host:
+                self._host.recorder.supervise()
             self._do_job()
             self._drive_status_pins()
             self._serve_host()
@@ -252,6 +254,8 @@ class Relay(State):
                 self.pins.scan()
             if self.time:
                 self.time.outside.beat()
+            if self._host and self._protection:
+                self._host.recorder.beat(self._protection.external)
             self._log_events()
             audit()
         clock.advance()
@@ -292,7 +296,13 @@ class Relay(State):
     @routine
     def _do_job(self) -> None:
         count = self._clock.count
-        parts = self.sync, self.scheme, self.time, self._metering
+        parts = (
+            self.sync,
+            self.scheme,
+            self.time,
+            self._metering,
+            self._host and self._host.recorder,
+        )
         lists = [part.jobs() for part in parts if part]
         for beat in dict.fromkeys(beat for jobs in lists for beat in jobs):
             with If(Turn(count, every=SAMPLES_PER_CYCLE, at=beat * SAMPLES_PER_BEAT + 1)):

@@ -26,6 +26,7 @@ FEATURES = {
     "inputs": Feature("Contact inputs: 52a, cut-out, test, transfer trip and stub", Fit.NONE),
     "breaker_failure": Feature("Breaker failure", Fit.NONE),
     "second_ct": Feature("A second breaker's CTs on the voltage inputs", Fit.NONE),
+    "eight_records": Feature("Memory for eight fault records in place of two", Fit.NONE),
 }
 
 

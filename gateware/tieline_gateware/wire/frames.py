@@ -144,7 +144,7 @@ class Topic(enum.IntEnum):
     VOLTAGE_A = 6  # a `wire.metering.METERED_VOLTAGE`
     VOLTAGE_B = 7
     VOLTAGE_C = 8
-    PULSE = 9  # the sender's stamp of its outside clock's last second, in odd ticks
+    PULSE = 9  # these three are laid out in `wire.time`
     TIME_SECOND = 10
     TIME_MARK = 11
 

@@ -32,6 +32,7 @@ class Command(enum.IntEnum):
     """What a request asks for."""
 
     #: Seven words from `address`. Then data[0] more replies, each with the next seven words.
+    #: data[1] chooses a fault record, as `wire.record` says.
     READ = 1
     #: The status block every data[0] cycles, as replies of seven words. 0 stops it.
     STREAM = 2
@@ -43,7 +44,8 @@ class Command(enum.IntEnum):
     INJECT = 5
     #: End test injection.
     RELEASE = 6
-    #: Clear what the `Clear` flags in data[0] name.
+    #: Clear what the `Clear` flags in data[0] name. Unless data[1] is 0 or equals `records`, the
+    #: recorder is left as it is.
     CLEAR = 7
     #: Begin to keep the settings in the flash. `storing` says how that goes.
     STORE = 8

@@ -47,10 +47,13 @@ class Alarm(enum.IntFlag):
     BREAKER_CONTACT = 1 << 19
     TIME_SOURCE = 1 << 20
     VT_FUSE = 1 << 21
+    RECORDER_FULL = 1 << 22
 
 
 #: With any of these the relay itself has failed.
 UNHEALTHY = Alarm.ADC_FAULT | Alarm.SETTINGS_LOST
+#: These follow from a trip, and are no sign of trouble.
+AFTER_TRIPS = ("recorder_full",)
 #: These can be the reason for not being armed. The others only advise.
 DISARMING = (
     UNHEALTHY
@@ -262,7 +265,7 @@ STATUS = Block(
     Register("targets", "Phases tripped since the targets were cleared", flags=_ABC),
     Register("tripped_at", "When the first target was set, in ticks"),
     Register("injected_at", "When the injection last changed, in ticks"),
-    Register("recorder", "The fault recorder's state", choices=_names(Recording)),
+    Register("recorder", "The state of the first fault record", choices=_names(Recording)),
     Register("record_trigger", "The row of the record in which the trip came"),
     Register("record_next", "The row to be written next: once full, the oldest"),
     Register("record_rows", "How many rows hold samples"),
@@ -288,6 +291,9 @@ STATUS = Block(
              "compensated", scale=Q16),
     *SCHEME_STATUS,
     Gap(METERING_WORDS, "metering"),
+    Register("records", "Fault records that have been triggered since the recorder was cleared"),
+    Register("records_whole", "How many of them have been written to their end"),
+    Register("record_room", "How many it can keep"),
     further=[(568, 112)],
 )
 
@@ -325,7 +331,7 @@ STAGING_ADDRESS = 98
 STAGING_PLACES = [(STAGING_ADDRESS, 56), (512, 56)]
 SETTINGS_WORDS = SETTINGS.words
 
-#: The fault recorder is a ring of rows, one a sample.
+#: The first fault record reads as a ring of rows, one a sample. `wire.record` has the rest.
 RECORD_ADDRESS = 8192
 RECORD_ROWS = 32 * SAMPLES_PER_CYCLE
 RECORD_ROWS_AFTER_TRIP = 21 * SAMPLES_PER_CYCLE

@@ -47,6 +47,9 @@ TIME = Block(
 )
 # fmt: on
 
+#: A second of the sender's outside clock. That `is_suspect` if one of its links has refuted it.
+PULSE = data.StructLayout({"known": 1, "is_suspect": 1, "at": 30})
+
 #: A terminal tells its peers when every fourth second began: a mark.
 MARK_SECONDS = 4
 #: The three words that describe a mark have one `serial`, from 1 to 3.

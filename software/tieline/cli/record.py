@@ -1,13 +1,15 @@
 """`tieline record`: save a board's fault record as COMTRADE."""
 
 import itertools
+from datetime import timedelta
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from ..host.board import Board
 from ..host.connection import Refused
-from ..host.record import read_record
+from ..host.record import Record, read_records
 from .common import (
     DEFAULT_OUT,
     JsonOption,
@@ -19,6 +21,7 @@ from .common import (
     warn,
 )
 from .ports import PortOption, connected, positive
+from .time import iso, shown
 
 
 def record(
@@ -28,7 +31,7 @@ def record(
         typer.Option(metavar="S", help="Wait this long for a trip, by the board's clock."),
     ] = None,
     keep: Annotated[
-        bool, typer.Option("--keep", help="Leave the record and the targets on the board.")
+        bool, typer.Option("--keep", help="Leave the records and the targets on the board.")
     ] = False,
     base_amps: Annotated[
         float | None,
@@ -38,40 +41,61 @@ def record(
     as_json: JsonOption = False,
     out: OutOption = DEFAULT_OUT,
 ) -> None:
-    """Save the record of the last trip as COMTRADE, and free the recorder for the next."""
+    """Save every fault record as COMTRADE, and free the recorder."""
     for option, value in ("--wait", wait), ("--base-amps", base_amps), ("--base-volts", base_volts):
         positive(option, value)
+    saved: list[dict[str, Any]] = []
+    cleared = False
     with connected(port) as board:
         prepare_folder(out)
         board.wait_until(lambda status: status.recorder != "waiting", wait or 0)
-        with progress("Reading the record", total=1) as done:
-            found = read_record(board, done)
-        if found is None:
-            if as_json:
-                print_json({"cfg": None})
-            else:
-                console.print(f"{port} holds no record: it has not tripped since the last.")
-            return
+        while not cleared:  # again if it has tripped meanwhile
+            with progress("Reading the records", total=1) as done:
+                found = read_records(board, done)
+            if not (fresh := found[len(saved) :]):
+                break
+            for each in fresh:
+                cfg = _unused_name(out)
+                each.save(cfg, base_volts=base_volts, ct_amps=base_amps)
+                saved.append(_described(each, cfg))
+                if not as_json:
+                    console.print(_summary(each, cfg), soft_wrap=True)
+            try:
+                if keep:
+                    break
+                cleared = _clear(board, len(found))
+            except Refused as refusal:
+                warn(f"the records stay on the board, and take up its room: {refusal}")
+                break
 
-        cfg = _unused_name(out)
-        found.save(cfg, base_volts=base_volts, ct_amps=base_amps)
-        cleared = False
-        try:
-            if not keep:
-                board.clear_recorder()
-                board.clear_targets()
-                cleared = True
-        except Refused as refusal:
-            warn(f"the record stays on the board, so no other can be made: {refusal}")
-
-    duration_s = float(found.t_s[-1])
     if as_json:
-        files = {"cfg": str(cfg), "dat": str(cfg.with_suffix(".dat"))}
-        times = {"duration_s": duration_s, "trip_s": found.trip_s}
-        print_json({**files, "samples": len(found.t_s), **times, "cleared": cleared})
-    else:
-        summary = f"Saved {cfg}: {duration_s:.3f} s, with the trip at {found.trip_s:.3f} s."
-        console.print(summary, soft_wrap=True)
+        print_json({**saved[0], "cleared": cleared, "records": saved} if saved else {"cfg": None})
+    elif not saved:
+        console.print(f"{port} holds no record: it has not tripped since the last.")
+
+
+def _clear(board: Board, seen: int) -> bool:
+    """False if a newer record has stopped it."""
+    board.clear_recorder(seen)
+    status = board.status()
+    if status.recorder == "full":
+        return False
+    board.clear_targets()
+    return True
+
+
+def _described(found: Record, cfg: Path) -> dict[str, Any]:
+    files = {"cfg": str(cfg), "dat": str(cfg.with_suffix(".dat")), "samples": len(found.t_s)}
+    times = {"duration_s": float(found.t_s[-1]), "trip_s": found.trip_s}
+    start = iso(found.start) if found.start else None
+    return {**files, **times, "start": start, "time_origin": found.time_origin}
+
+
+def _summary(found: Record, cfg: Path) -> str:
+    text = f"Saved {cfg}: {found.t_s[-1]:.3f} s, with the trip at {found.trip_s:.3f} s"
+    if found.start and found.time_origin != "none":
+        return f"{text}, which was {shown(found.start + timedelta(seconds=found.trip_s))}."
+    return f"{text}. The line's time was not set, so its date is an estimate."
 
 
 def _unused_name(folder: Path) -> Path:

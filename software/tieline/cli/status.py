@@ -73,7 +73,8 @@ def status_table(reading: Status, metering: Metering | None = None) -> Table:
         add("Older peer", f"so these are off: {', '.join(off)}".replace("_", " "), "yellow")
     add("Targets", ", ".join(reading.targets) or "none", "red" if reading.targets else "")
     add("Last trip", reading.get("element", "none").replace("_", " "))
-    add("Recorder", reading.recorder)
+    room = reading.get("record_room")
+    add("Recorder", f"{reading.records} of {room} records" if room else reading.recorder)
     if not metering.ends:
         sizes = (f"{x} {_amount(reading[f'i{x}_squared'] ** 0.5, metering)}" for x in PHASES)
         add("Current", "  ".join(sizes))

@@ -7,7 +7,7 @@ from .events import Event, EventLog, read_events
 from .keys import load_key, make_key
 from .metering import Metering
 from .peer import PeerReport, act_as_peer
-from .record import Record, read_record
+from .record import Record, read_record, read_records
 from .settings import compare_settings, load_settings, save_settings
 from .time import LineTime, read_time, set_time
 from .values import Identity, Status
@@ -33,6 +33,7 @@ __all__ = [
     "make_key",
     "read_events",
     "read_record",
+    "read_records",
     "read_time",
     "run_bench",
     "save_settings",

@@ -221,9 +221,9 @@ class Board:
     def clear_targets(self) -> None:
         self.connection.request(Command.CLEAR, data=[Clear.TARGETS])
 
-    def clear_recorder(self) -> None:
-        """Give up the fault record, so that the next trip is recorded."""
-        self.connection.request(Command.CLEAR, data=[Clear.RECORDER])
+    def clear_recorder(self, seen: int = 0) -> None:
+        """Give up all the fault records. With `seen`, keep them if there are now more than that."""
+        self.connection.request(Command.CLEAR, data=[Clear.RECORDER, seen])
 
     def _status(self, words: list[int], time_s: float) -> Status:
         status = Status(self._decode(STATUS, words), time_s)

@@ -115,15 +115,20 @@ class Connection:
         """Send a request once, and do not wait for its reply."""
         self.port.send(self._tagged(command, address, data).encode())
 
-    def read(self, address: int, count: int) -> list[int]:
-        """`count` words from `address`. A burst with a gap in it is taken up again at the gap."""
+    def read(self, address: int, count: int, record: int = 0) -> list[int]:
+        """`count` words from `address`. A burst with a gap in it is taken up again at the gap.
+
+        `record` chooses the fault record that the recorder's addresses show.
+        """
         words: list[int] = []
         while len(words) < count:
             further = (count - len(words) - 1) // DATA_WORDS
             if isinstance(self.port, UdpPort):
                 further = min(further, NETWORK_BURST - 1)
             end = len(words) + (1 + further) * DATA_WORDS
-            reply: Message | None = self.request(Command.READ, address + len(words), [further])
+            reply: Message | None = self.request(
+                Command.READ, address + len(words), [further, record]
+            )
             while reply and reply.address == address + len(words):
                 words += reply.data
                 reply = self._rest_of_burst() if len(words) < end else None

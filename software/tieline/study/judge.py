@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tieline_gateware.formats import PHASES
+from tieline_gateware.wire.registers import AFTER_TRIPS
 from tieline_sim.engines.build import Engine
 from tieline_sim.plant.circuit import Burn, Circuit
 from tieline_sim.plant.line import WAVEFORM_STEP_S
@@ -138,7 +139,7 @@ def _alarms(result: Result) -> Iterator[str]:
         *Duties(result.scenario, result.circuit).bad_channel,
     ]
     for _, name, t_s in result.alarms:
-        if not any(from_s <= t_s <= to_s for from_s, to_s in excused_s):
+        if name not in AFTER_TRIPS and not any(from_s <= t_s <= to_s for from_s, to_s in excused_s):
             yield name
 
 

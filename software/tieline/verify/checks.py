@@ -9,7 +9,7 @@ import numpy as np
 
 from tieline_gateware.formats import SAMPLE_NUMBER_BITS, SAMPLES_PER_CYCLE
 from tieline_gateware.wire.frames import SLOW_BIT_RATE
-from tieline_gateware.wire.registers import Source
+from tieline_gateware.wire.registers import AFTER_TRIPS, Source
 from tieline_sim.engines.library import flag
 from tieline_sim.plant.line import Line
 from tieline_sim.results import Result
@@ -197,7 +197,7 @@ def alarm_time(result: Result, from_s: float, *, alarm: str, at: Iterable[int] =
 
 @check("other alarms")
 def other_alarms(result: Result, *expected: str) -> float:
-    return sum(onset.name not in expected for onset in result.alarms)
+    return sum(onset.name not in (*expected, *AFTER_TRIPS) for onset in result.alarms)
 
 
 # Protection

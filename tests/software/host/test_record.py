@@ -35,7 +35,7 @@ def test_a_record_opens_in_comtrade_and_in_replay(faulted, tieline, tmp_path):
 
     record = comtrade.load(saved["cfg"])
     t_s, trip_s = np.array(record.time), record.trigger_time
-    assert record.analog_channel_ids == ["IA", "IB", "IC", "VA", "VB", "VC"]
+    assert record.analog_channel_ids[:7] == ["IA", "IB", "IC", "VA", "VB", "VC", "T2 RMS A"]
     assert trip_s >= 10 / 60 and t_s[-1] - trip_s >= 20 / 60
     assert np.diff(t_s) == pytest.approx(1 / 60 / 64, abs=3e-6)
     tripping = np.array(record.status[record.status_channel_ids.index("TRIP B")])
@@ -52,13 +52,15 @@ def test_a_record_opens_in_comtrade_and_in_replay(faulted, tieline, tmp_path):
 def test_a_record_stays_until_it_is_safely_written(faulted, tieline, tmp_path, monkeypatch):
     counts = np.zeros((2, 3), np.int16)
     brief = Record(1, 60, np.array([0, 1e-3]), 0.0, counts, counts, {})
-    monkeypatch.setattr("tieline.cli.record.read_record", lambda *_: brief)  # the real one is slow
+    monkeypatch.setattr(
+        "tieline.cli.record.read_records", lambda *_: [brief]
+    )  # the real one is slow
 
     def full_disk(path, content):
         raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr("tieline.host.record.write_atomically", full_disk)
+        patch.setattr("tieline.host.waveforms.write_atomically", full_disk)
         failed = tieline("record", "--port", faulted.ports[0], "--wait", 1, "--out", tmp_path)
     assert failed.status == 2 and "No space" in failed.err
 

@@ -50,7 +50,7 @@ from ..state.time_of_day import set_time
 from ..state.view import keying, memory, status, words_at, words_of
 from .keeper import Keeper
 from .limits import first_out_of_range
-from .recorder import clear_record
+from .recorder import Recorder
 from .source import follow_injection
 
 TIMEOUT = round(HOST_TIMEOUT_S * TICK_HZ)
@@ -100,7 +100,10 @@ class Requests(State):
     restart_beats = Word()
     last_staged = Word()  # its address. A host of an earlier release stages fewer settings
 
-    def __init__(self, config: Config, keeper: Keeper, inbox: Inbox, now: Expr) -> None:
+    def __init__(
+        self, config: Config, keeper: Keeper, recorder: Recorder, inbox: Inbox, now: Expr
+    ) -> None:
+        self.recorder = recorder
         self._config, self._keeper, self._now = config, keeper, now
         self.request = Packed(HOST_FRAME, inbox.all_words())
         last_frame = range(inbox.address, inbox.address + inbox.words)
@@ -223,7 +226,7 @@ class Requests(State):
         with If(self.request.data[0] & Clear.TARGETS != 0):
             status.targets = 0
         with If(self.request.data[0] & Clear.RECORDER != 0):
-            clear_record()
+            self.recorder.clear(self.request.data[1])
 
     def _refuse_if_out_of_range(self, culprit: Expr) -> None:
         with If(culprit >= 0):
@@ -243,6 +246,7 @@ class Server(State):
     header = Word()  # of the next reply in a burst
     replies_due = Word()
     cut_short = Flag()
+    record = Word()  # the number of the fault record that it reads
     stream_header = Word()
     stream_beats = Word()  # between status blocks. 0 if there is no stream
     stream_wait = Word()
@@ -281,7 +285,7 @@ class Server(State):
         address = Packed(HOST_FRAME, [self.header]).address
         if spans := self._requests.secret_spans:
             address = _without_secrets(spans, self._requests.blanked, address)
-        self._reply(self.header, address)
+        self._reply(self.header, self._requests.recorder.reader.source(self.record, address))
         self.replies_due -= 1
         leave_if(self.cut_short & (self.replies_due == 1))
         self.header += _ADDRESS_STEP
@@ -302,7 +306,7 @@ class Server(State):
 
         command = let(request.command)
         with If((command == Command.READ) & (request.version == HOST_VERSION)):
-            self.header = header
+            self.header, self.record = header, request.data[1]
             self.replies_due = clamp(request.data[0], 0, self._longest_burst - 1) + 1
             self.cut_short = request.data[0] >= self._longest_burst
         with Else():

@@ -21,6 +21,7 @@ from ...wire.protocol import DATA_WORDS, NETWORK_BURST
 from ..measure.meter import Meter
 from ..peers.authentication import Authentication
 from ..state.clock import SampleClock
+from ..state.history import History
 from ..state.mailbox import Inbox, Mailbox
 from ..state.memory_map import LASTING
 from ..state.view import status
@@ -47,16 +48,18 @@ class HostService(State):
         config: Config,
         clock: SampleClock,
         meter: Meter,
+        history: History,
         mailboxes: Sequence[Mailbox],
         inbox: Inbox,
         keyed_links: Sequence[Authentication],
     ) -> None:
         self._now: Expr = clock.sampled_at
         self.source = TestSource(clock)
-        self.recorder = Recorder([phase.sample for phase in meter.phases], self._now)
+        samples = [phase.sample for phase in meter.phases]
+        self.recorder = Recorder(clock, samples, history, config.has("eight_records"))
         self.keeper, self.log = Keeper(config), EventLog(clock)
         self.epoch = Epoch(self.keeper.flash, keyed_links) if keyed_links else None
-        self.requests = Requests(config, self.keeper, inbox, self._now)
+        self.requests = Requests(config, self.keeper, self.recorder, inbox, self._now)
         self._serial = Server(mailboxes[0], inbox, self.requests, ALWAYS, self._now, _WHOLE_RAM)
         self._network = [
             Server(mailbox, inbox, self.requests, Input("unlock") != 0, self._now, NETWORK_BURST)
@@ -65,6 +68,7 @@ class HostService(State):
 
     def start(self) -> None:
         self.keeper.start()
+        self.recorder.start()
         if self.epoch:
             self.epoch.start()
 

@@ -42,7 +42,7 @@ class Timekeeper:
 
     def jobs(self) -> dict[int, Callable[[], None]]:
         """What to do once a cycle, by the beat to do it in. Those beats have time to spare."""
-        return {1: self._read_clock, 14: self._keep_time, 15: self._hear_witnesses}
+        return {1: self._read_clock, 6: self._keep_time, 15: self._hear_witnesses}
 
     @property
     def _is_live(self) -> Condition:
@@ -58,8 +58,9 @@ class Timekeeper:
             time.outside_clock = Health.DISPUTED
 
     def _hear_witnesses(self) -> None:
+        is_suspect = let(any_of(witness.is_refuted for witness in self._witnesses))
         for witness in self._witnesses:
-            witness.cycle()
+            witness.cycle(is_suspect)
 
     @routine
     def _keep_time(self) -> None:

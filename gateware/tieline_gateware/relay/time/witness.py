@@ -1,11 +1,12 @@
 """Two ends' outside clocks, as evidence of their link's asymmetry."""
 
 from ...datapath import (
+    Condition,
     DropoutTimer,
-    Else,
     Expr,
     Flag,
     If,
+    Packed,
     State,
     Word,
     leave,
@@ -13,11 +14,13 @@ from ...datapath import (
     let,
     maximum,
     minimum,
+    pack,
     routine,
     where,
 )
 from ...formats import MICROSECOND, TICK_HZ
 from ...wire.frames import Topic
+from ...wire.time import PULSE
 from ..peers.asymmetry import BETTER
 from ..peers.link import Link
 from ..sync.load import LoadEvidence
@@ -25,6 +28,7 @@ from .outside_clock import OutsideClock
 
 #: By how much two good clocks may differ, with their cables.
 CLOCK_ERROR = MICROSECOND
+_AT = -(2 ** PULSE["at"].offset)
 
 
 class Witness(State):
@@ -48,29 +52,37 @@ class Witness(State):
 
     is_checked = Flag()  # by load
     is_outvoted = Flag()  # by stamps and currents that agree with each other
+    is_impossible = Flag()  # the last reading was outvoted, or lay outside the interval
     agreeing = DropoutTimer(cycles=180)
     disputed = DropoutTimer(cycles=3600)
 
     def __init__(self, link: Link, load: LoadEvidence, outside: OutsideClock, now: Expr) -> None:
         self._link, self._load, self._outside, self._now = link, load, outside, now
 
+    @property
+    def is_refuted(self) -> Condition:
+        return self.is_impossible & self.disputed.running
+
     @routine
-    def cycle(self) -> None:
+    def cycle(self, is_suspect: Expr) -> None:
+        """This end's clock `is_suspect` if any of its links has refuted it."""
         link, outside = self._link, self._outside
         self.agreeing.advance(cycles=1)
         self.disputed.advance(cycles=1)
         ours, theirs = outside.pulse_at, link.slow.heard[Topic.PULSE]
-        link.slow.say(Topic.PULSE, where(outside.is_usable, ours | 1, 0), urgent=True)
+        [flags] = pack(PULSE, known=1, is_suspect=is_suspect)
+        link.slow.say(Topic.PULSE, where(outside.is_usable, ours & _AT | flags, 0), urgent=True)
         with If(~link.supervisor.up):
             theirs.set(0)  # it would come round again, as the ticks wrap
         leave_if(~outside.is_usable | (theirs == 0) | (ours == self.read_at))
         leave_if(link.is_new | link.stamps.relearning | (self._now - ours > TICK_HZ // 2))
-        apart = let(theirs - ours - link.loop.offset_at(theirs))
+        apart = let((theirs & _AT) - ours - link.loop.offset_at(theirs))
         leave_if(abs(apart) > TICK_HZ // 2)  # the peer's stamp of this second is still to come
         self.read_at = ours
-        self._weigh(let(apart + link.asymmetry.correction), let(link.loop.bound + CLOCK_ERROR))
+        error, within = let(apart + link.asymmetry.correction), let(link.loop.bound + CLOCK_ERROR)
+        self._weigh(error, within, (is_suspect != 0) | Packed(PULSE, [theirs]).is_suspect)
 
-    def _weigh(self, error: Expr, within: Expr) -> None:
+    def _weigh(self, error: Expr, within: Expr, is_suspect: Condition) -> None:
         asymmetry = self._link.asymmetry
         moved = let(asymmetry.widened - self.widened)
         with If(self.first_within == 0):
@@ -88,7 +100,12 @@ class Witness(State):
             self._hold_to(error, within)
 
         self._ask_the_currents(error, within)
-        with If(self.is_outvoted | ~asymmetry.allows(error, within)):
+        self.is_impossible = self.is_outvoted | ~asymmetry.allows(error, within)
+        is_unfounded = self.is_outvoted | (is_suspect & ~self.is_impossible)
+        with If(self.agreeing.running & ~self.is_checked & is_unfounded):
+            asymmetry.forget()
+            asymmetry.best = 0
+        with If(self.is_impossible | (is_suspect & ~self.is_checked)):
             self._dispute()
         leave_if(self.disputed.running)
         self.agreeing.start()
@@ -109,13 +126,8 @@ class Witness(State):
         self.is_checked &= asymmetry.proven
         with If(~self.is_checked & asymmetry.proven & load.steady.expired):
             agreement = let(link.agreement)
-            with If((abs(load.error) < agreement) & (abs(error) > within + agreement)):
-                with If(self.agreeing.running):
-                    asymmetry.forget()
-                    asymmetry.best = 0
-                self.is_outvoted = True
-            with Else():
-                self.is_outvoted, self.is_checked = False, True
+            self.is_outvoted = (abs(load.error) < agreement) & (abs(error) > within + agreement)
+            self.is_checked = ~self.is_outvoted
 
     def _cut(self, error: Expr, within: Expr) -> None:
         asymmetry, within = self._link.asymmetry, let(within)

@@ -25,6 +25,7 @@ from tieline_gateware.sampling.ad7606 import FROZEN_CONVERSIONS
 from tieline_gateware.sampling.timebase import ticks_per_clock
 from tieline_gateware.terminal import Terminal
 from tieline_gateware.wire import bits, frames, seal
+from tieline_gateware.wire.record import ARCHIVE_WORDS
 from tieline_gateware.wire.registers import UNHEALTHY, Alarm, Route
 
 from ..flags import FLAGS
@@ -59,6 +60,7 @@ def _constants(terminal: Terminal) -> Iterator[str]:
         "EDGE_LATENCY": EDGE_LATENCY,
         "KICK_FINISHED": FINISHED,
         "FROZEN_CONVERSIONS": FROZEN_CONVERSIONS,
+        "ARCHIVE_WORDS": ARCHIVE_WORDS if terminal.config.has("eight_records") else 0,
         "RAM_WORDS": 2**RAM_ADDRESS_BITS,
         "SAMPLES_PER_CYCLE": samples,
         "CONVERSIONS": formats.CONVERSIONS_PER_SAMPLE,

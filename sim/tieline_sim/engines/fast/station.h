@@ -188,6 +188,14 @@ private:
     }
     bool flash_received() { return give(logic.flash_received); }
 
+    // The memory of the short fault records
+
+    std::vector<uint32_t> archive = std::vector<uint32_t>(ARCHIVE_WORDS);
+    uint32_t archive_at = 0;
+    bool archive_address() { return archive_at = core.a, true; }
+    bool archive_write() { return archive[archive_at++ % archive.size()] = core.a, true; }
+    bool archive_read() { return give(archive[archive_at++ % archive.size()]); }
+
     // The contact inputs and the time input
 
     // Takes in the changes that the pins' first register has seen by this clock.

@@ -85,12 +85,13 @@ def parse_config(path: Path, text: str) -> Config:
     if len(lines) < analog + status:
         raise BadInput(f"{path} ends before its {analog + status} channels are described")
     channels = [_analog(line) for line in lines[:analog]]
+    is_ours = station.field(1).partition(" (")[0] == OUR_DEVICE
     mended = [
         f",,{revision}",
         f"{analog + status},{analog}A,{status}D",
         *(line for line, _ in channels),
         *["0,,,,0"] * status,  # only their number matters
-        *_sampling(path, lines[analog + status :], revision, station.field(1) == OUR_DEVICE),
+        *_sampling(path, lines[analog + status :], revision, is_ours),
     ]
     config = Cfg(ignore_warnings=True)
     config.read("\n".join(mended))

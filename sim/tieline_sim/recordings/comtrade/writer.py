@@ -50,6 +50,7 @@ def encode_comtrade(
     nominal_hz: float,
     start: datetime,
     trigger_s: float,
+    device: str = OUR_DEVICE,
 ) -> tuple[bytes, bytes]:
     """The contents of the `.cfg` and the `.dat`. `start` is the clock time of the first sample.
 
@@ -70,7 +71,7 @@ def encode_comtrade(
     rate_hz = _even_rate_hz(times_s)
     trigger = start + timedelta(seconds=float(trigger_s - times_s[0]))
     lines = [
-        f"{_field(station)},{OUR_DEVICE},1999",
+        f"{_field(station)},{_field(device)},1999",
         f"{len(analog) + len(status)},{len(analog)}A,{len(status)}D",
         *(
             f"{number},{_field(channel.name)},{_field(channel.phase)},,{_field(channel.unit)},"

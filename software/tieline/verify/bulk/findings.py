@@ -7,6 +7,7 @@ from enum import StrEnum
 
 from tieline_gateware.formats import PHASES
 from tieline_gateware.wire.frames import FAST_BIT_RATE, SLOW_BIT_RATE
+from tieline_gateware.wire.registers import AFTER_TRIPS
 from tieline_sim.results import Result
 from tieline_sim.scenario.events import Fault
 
@@ -95,7 +96,8 @@ def _lapses(result: Result, duties: Duties) -> Iterator[tuple[Flaw, str]]:
     armed_s = {n: min([*result.pin(n, "armed"), (math.inf, 1)])[0] for n in result.scenario.numbers}
     for number, name, t_s in result.alarms:
         is_starting = t_s < min(armed_s[number], due_s)
-        is_true = name in _OWN_ALARMS and any(
+        is_true = name in AFTER_TRIPS
+        is_true |= name in _OWN_ALARMS and any(
             event.kind == name and event.at_s <= t_s for event in result.scenario.events
         )
         if not (is_true or (name in _CHANNEL_ALARMS and (is_starting or is_excused(t_s, t_s)))):

@@ -28,7 +28,7 @@ _SAFE = [checks.beyond_bound(0), checks.trips(0)]
 
 def cases() -> Iterator[Case]:
     for rate, bit_rate in BIT_RATES.items():
-        for ends in (2, 3):
+        for ends in (3, 2):
             for rows in (_good_clocks, _failing_clocks, _wrong_clocks, _time_of_day):
                 yield from rows(f"{rate}-{ends}-ends", bit_rate, ends)
 
