@@ -18,6 +18,7 @@ from tieline_gateware.wire import (
     features,
     frames,
     link_settings,
+    metering,
     protocol,
     record,
     registers,
@@ -44,7 +45,7 @@ def _table(name: str, old: str) -> str:
         return _markdown(made())
     source = next(
         getattr(m, name)
-        for m in (registers, link_settings, protocol, frames, events, stored, time)
+        for m in (registers, link_settings, protocol, frames, events, stored, time, metering)
         if hasattr(m, name)
     )
     if isinstance(source, Block):
@@ -70,6 +71,7 @@ def _memory() -> Iterator[_Row]:
     spans = [(*place, "Staged settings") for place in registers.STAGING_PLACES]
     spans.append((events.ANNEX_ADDRESS, events.LOG_ENTRIES * events.ANNEX_WORDS, "Event annex"))
     spans.append((events.LOG_ADDRESS, events.LOG_ENTRIES * events.ENTRY_WORDS, "Event log"))
+    spans.append((registers.STATUS.address_of("metering"), metering.METERING_WORDS, "Metering"))
     for name, block in (vars(registers) | vars(link_settings) | vars(time)).items():
         if isinstance(block, Block):
             spans += [(*span, name.capitalize()) for span in block.places]

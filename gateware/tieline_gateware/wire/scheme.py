@@ -10,7 +10,7 @@ CONTACT_INPUTS = 8
 
 
 class Function(enum.IntEnum):
-    """What a contact input means while it is high."""
+    """What a contact input means while it is on."""
 
     NONE = 0
     BREAKER_A = 1  # 52a: the pole is closed
@@ -46,7 +46,7 @@ _NUMBERS = range(1, CONTACT_INPUTS + 1)
 
 # fmt: off
 SCHEME_SETTINGS = [
-    *(Register(f"input_{n}", f"What contact input {n} means while it is high", "none",
+    *(Register(f"input_{n}", f"What contact input {n} means while it is on", "none",
                choices=_FUNCTIONS, needs=("inputs",)) for n in _NUMBERS),
     Register("stub_pickup_pu", "Phase current that trips while the `stub` input is on", 2.0,
              (0.05, 100), Q16, needs=("inputs",)),
@@ -59,7 +59,7 @@ SCHEME_SETTINGS = [
 ]
 
 SCHEME_STATUS = [
-    Register("inputs", "The contact inputs that are high", flags=tuple(map(str, _NUMBERS))),
+    Register("inputs", "The contact inputs that are on", flags=tuple(map(str, _NUMBERS))),
     Register("modes", "The state of this end's scheme logic", flags=MODES),
     Register("far_modes", "The same at the first link's far end", flags=MODES),
     Register("second_far_modes", "The same at the second link's", flags=MODES),

@@ -78,6 +78,8 @@ def settings(
             shown = (LINK_KEY.decode(bool(key)) for key in (board.has_key, changes[LINK_KEY.name]))
             changed.append(Difference(LINK_KEY.name, *shown))
         warnings = [*cautions(before, changes), *_key_cautions(board, before, changes, erase)]
+        if changes.get(LINK_KEY.name) and not store:
+            warnings.append("the link_key is not stored, so a power cut loses it; add --store")
         if changes:
             board.write_settings(changes)
         if erase:

@@ -61,7 +61,7 @@ def check_under_load(
         readings.append(Metering.of(status := board.status(), settings))
     metering = Metering.mean(readings[len(readings) // 2 :])  # the far voltages come slowly
     findings = [*_hindrances(status, metering, settings)] or diagnose(metering, settings)
-    if not findings and not status.armed:
+    if not findings and status.unarmed_reason not in ("none", "cut_out"):
         text = f"The currents agree, but the relay is not armed: {status.unarmed_reason}."
         findings.append(Finding("not_armed", text))
     return LoadCheck(findings, metering, status, settings)

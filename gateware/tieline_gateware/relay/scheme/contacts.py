@@ -16,7 +16,7 @@ DEBOUNCE_SCANS = 6
 class Contacts(State):
     """`status.inputs` holds the debounced levels, so they outlast a restart.
 
-    Every function is active high, and an open wire reads low. Inputs that have the same function
+    No function is active with its wire open. Inputs that have the same function
     are in parallel.
     """
 

@@ -84,6 +84,9 @@ class FirstLoad(State):
     def beat(self) -> None:
         trip = self._trip
         trip.held = False
+        with If(status.testing):  # in which the CTs' wiring may be changed
+            self.polarity.go(Polarity.UNPROVEN)
+            self.passing.reset()
         leave_if(self.polarity.is_in(Polarity.PROVEN) | ~status.locked | status.testing)
         weakest, strongest, as_wired, at_best = self._survey()
         allowed = let(strongest * ERROR_SHARE**2 + self.shunt * 2 + NOISE_PU**2)

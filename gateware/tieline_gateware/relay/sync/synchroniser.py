@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from ...datapath import Expr, If, all_of, any_of, maximum, routine, where
 from ...wire.frames import Rank
 from ...wire.registers import Alarm
+from ...wire.scheme import Mode
 from ..measure.angle import AngleMeter
 from ..measure.meter import Meter
 from ..measure.sequence import Sequences
@@ -42,12 +43,14 @@ class Synchroniser:
         self._quiet = quiet = ~meter.disturbed & (status.tripping == 0)
         self.wiring = WiringDiagnosis(clock, self.currents, links, quiet)
         self.lock = PhaseLock(clock, self.frequency, links)
+        on_test_set = (status.modes | status.far_modes | status.second_far_modes) & Mode.TEST != 0
         conditions = Conditions(
             self.currents,
             self.wiring,
             quiet,
             all_joined=all_of(link.unless_unused(link.in_step) for link in links),
             miswired=self.wiring.miswired
+            | on_test_set
             | any_of(link.supervisor.up & link.peer.unfit for link in links),
         )
         ends = list(zip(links, self.currents.remotes, strict=True))

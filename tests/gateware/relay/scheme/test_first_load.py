@@ -64,6 +64,18 @@ def test_a_fault_that_comes_before_any_load_trips_and_is_not_blamed_on_a_ct(faul
     assert all(status["armed"] and not status["alarms"] for status in result.status)
 
 
+def test_the_alarm_falls_once_the_ct_is_mended():
+    keys = DEAD | {"event": [RAMP]}
+    line = Simulation(
+        parse_scenario(keys | {"terminal": [{}, {"wiring": "reversed"}]}), engine="fast"
+    )
+    line.advance(1.3)
+    assert not line.terminals[0].pins.armed
+    mended = line.fork(parse_scenario(keys | {"terminal": [{}, {}]}))
+    mended.advance(0.4)
+    assert all(t.pins.armed for t in mended.terminals) and not mended.result().trips
+
+
 def test_once_load_has_passed_the_same_currents_are_a_fault():
     fault = {"kind": "fault", "at_s": 1, "phases": "abc", "current_pu": [0.5, 0.5], "x_over_r": 0}
     events = [{"kind": "load", "at_s": 0.8, "load_pu": 0}, fault]

@@ -75,6 +75,12 @@ def test_in_test_the_elements_work_and_no_pin_moves_even_as_it_ends():
     assert (near["targets"], far["targets"], far["testing"]) == ([], ["a"], False)
 
 
+def test_the_clocks_do_not_learn_from_a_test_sets_currents():
+    turned = fault(0.7, (0.3, 0), phases="abc", x_over_r=100, duration_s=1.5)
+    simulation = run(2.1, on("test", 0.6), turned, settings={"shunt_allowance_pu": 0})
+    assert simulation.result().worst_sync_us(0.6) < 5
+
+
 @pytest.mark.parametrize(("bit_rate", "within_s"), [(1_000_000, 0.02), (64_000, 0.04)])
 def test_an_outside_transfer_trip_opens_every_end(bit_rate, within_s):
     simulation = run(1 + within_s, on("transfer", 1), link=[{"bit_rate": bit_rate}])
