@@ -1,10 +1,13 @@
 """`tieline monitor`: a live view of a terminal."""
 
 import contextlib
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from rich.console import Group
 
 from ..host.log import StatusLog
 from ..host.metering import Metering
@@ -52,13 +55,8 @@ def monitor(
         board = stack.enter_context(connected(port))
         reading, settings = board.status(), board.settings() | given
         log = stack.enter_context(StatusLog(csv)) if csv else None
-        show = stack.enter_context(
-            live_view(
-                lambda status: status_panel(status, Metering.of(status, settings)),
-                lambda status: _line(status, Metering.of(status, settings)),
-                quiet=as_json,
-            )
-        )
+        panel, line = partial(_panel, settings), partial(_line, settings)
+        show = stack.enter_context(live_view(panel, line, quiet=as_json))
         stack.enter_context(contextlib.suppress(KeyboardInterrupt))
         for reading in stack.enter_context(contextlib.closing(board.stream(every))):
             if log:
@@ -72,7 +70,12 @@ def monitor(
         print_json({**reading, **metered, "readings": count, "csv": csv and str(csv)})
 
 
-def _line(reading: Status, metering: Metering) -> str:
+def _panel(settings: Mapping[str, Any], reading: Status) -> Group:
+    return status_panel(reading, Metering.of(reading, settings))
+
+
+def _line(settings: Mapping[str, Any], reading: Status) -> str:
+    metering = Metering.of(reading, settings)
     states = [name for name in ("locked", "armed", "testing") if reading[name]]
     trips = [f"target_{phase}" for phase in reading.targets]
     figures = f"{reading.time_s:8.3f} s  {reading.measured_hz:.4f} Hz  {reading.source:8}"

@@ -5,7 +5,7 @@ tried in every order and polarity, and at the best ratio, until they do.
 """
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -135,7 +135,7 @@ class _Trial(NamedTuple):
 
 
 def _wrong_cts(ends: tuple[End, ...], rotation: str, shunt_pu: float) -> Iterator[Finding]:
-    total = sum(end.currents for end in ends)
+    total = _sum(ends)
     trials = [
         _Trial(end, order, signs, end.currents - total)
         for end in ends
@@ -181,7 +181,7 @@ def _wrong_ratio(ends: list[End], first: End, shunt_pu: float) -> Iterator[Findi
     """Of ends whose wiring is sound. No current can tell at which end the ratio is wrong."""
     ratios, wrong = _ratios(ends, first, shunt_pu)
     numbers = tuple(sorted(end.terminal for end in ends))
-    left = sum(end.currents for end in ends)
+    left = _sum(ends)
     if wrong.any() and np.ptp(np.log(ratios)) > RATIO_TOLERANCE:
         shares = ", ".join(f"{1 / ratio:.3f}" for ratio in ratios)
         text = f"Terminal {first.terminal} reads {shares} times what it should in phases a, b and "
@@ -209,14 +209,14 @@ def _ratios(ends: list[End], end: End, shunt_pu: float) -> tuple[Any, Any]:
     Charging and reactor currents are at right angles to the line's mean voltage, so the parts that
     are in phase with it give the ratio. With no voltages, the load is taken to be mostly real.
     """
-    own, wanted = abs(end.currents), abs(end.currents - sum(e.currents for e in ends))
+    own, wanted = abs(end.currents), abs(end.currents - _sum(ends))
     ratios, doubt = wanted / own, np.hypot(own, shunt_pu) - own
     if all(e.has_voltages for e in ends):
         along = np.exp(-1j * np.angle(sum(e.voltages for e in ends)))
         parts = {e: (e.currents * along).real for e in ends}
         real = 1 - sum(parts.values()) / np.where(parts[end] == 0, np.inf, parts[end])
         is_real = (abs(parts[end]) > _REAL_SHARE * own).all() and (real > 0).all()
-        ratios, doubt = (real, 0) if is_real else (ratios, shunt_pu)
+        ratios, doubt = (real, np.zeros(3)) if is_real else (ratios, np.full(3, shunt_pu))
     return ratios, abs(np.log(ratios)) > RATIO_TOLERANCE + doubt / np.maximum(own, wanted)
 
 
@@ -226,6 +226,10 @@ def _wrong_vts(ends: tuple[End, ...], rotation: str) -> Iterator[Finding]:
             text = f"Terminal {end.terminal}'s voltages are not a balanced set in the order "
             text += f"{rotation}: check the VTs' wiring and fuses."
             yield Finding("voltages", text, (end.terminal,))
+
+
+def _sum(ends: Iterable[End]) -> Phasors:
+    return np.asarray(sum(end.currents for end in ends))
 
 
 def _unbalance(phasors: Phasors, rotation: str) -> float:

@@ -68,7 +68,7 @@ class Metering:
         """It has no ends if the board is of a release that has no metering."""
         share = settings["charging_pu"] / settings["terminals"]
         susceptance = share * status.measured_hz / settings["nominal_hz"]
-        ends = []
+        ends: list[End] = []
         for place, prefix in enumerate(("", "far_", "second_far_")):
             end = _decode(status.metering_words[place * END_WORDS :][:END_WORDS])
             if place and "stub" not in status.get(f"{prefix}modes", ()):

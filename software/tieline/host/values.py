@@ -1,6 +1,6 @@
 """Blocks of registers as Python values."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 from tieline_gateware.formats import MILLISECOND
@@ -70,7 +70,7 @@ class Status(Reading):
     targets: list[str]
     recorder: str
     #: For `Metering`. A board of an earlier release has none.
-    metering_words: Sequence[int] = ()
+    metering_words: tuple[int, ...] = ()
 
     @property
     def trip_time_ms(self) -> float:

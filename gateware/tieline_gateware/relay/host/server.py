@@ -206,8 +206,9 @@ class Requests(State):
         self._refuse_if_out_of_range(first_out_of_range(self._config, INJECTION, self.request.data))
         was_mirrored = let(mirrored())
         changes = list(zip(words_of(INJECTION), self.request.data, strict=True))
-        changes.append((LASTING.injected_angle, angle := let(self.request.address)))
-        with If(~status.injecting | any_of(word != value for word, value in changes)):
+        angle = let(self.request.address)
+        differs = any_of(word != value for word, value in changes)
+        with If(~status.injecting | differs | (angle != LASTING.injected_angle)):
             status.injected_at = self._now  # so a request that is sent again changes nothing
         for word, value in changes:
             word.set(value)
