@@ -19,6 +19,7 @@ from ...datapath import (
     routine,
     where,
 )
+from ...datapath.expressions import expr
 from ...wire.protocol import DATA_WORDS
 from ...wire.record import (
     ARCHIVE_WORDS,
@@ -65,7 +66,7 @@ class InRam:
         self.address = address
 
     def write(self, offset: Value, words: Sequence[Value]) -> None:
-        place = Plain.at(self.address, let(offset).cell)
+        place = Plain.pointed_at(expr(offset) + self.address)
         for index, word in enumerate(words):
             place.word(index).set(word)
 
