@@ -89,6 +89,9 @@ class Protection(State):
     def differential(self) -> Differential:
         return self._differential
 
+    def note_poles(self, alike: Condition) -> None:
+        self._unbalance.poles_alike = alike
+
     def allow_for(self, charging_pu: Expr) -> None:
         self._differential.characteristic.charging_pu = charging_pu
 

@@ -9,6 +9,7 @@ from ...datapath import (
     Elif,
     Else,
     Expr,
+    Flag,
     If,
     Phasor,
     PickupTimer,
@@ -63,6 +64,7 @@ class Unbalance(State):
 
     ground_ticks = Word()
     timed_phase = Word()
+    poles_alike = Flag()  # by the breakers' contacts, no end has some poles open and some closed
     #: A balanced change shows as negative sequence until it has filled the window.
     negative = PickupTimer(cycles=1.25)
     worst = Word(REAL)  # of the phases' |ΣI|²
@@ -115,7 +117,7 @@ class Unbalance(State):
             ia, ib, ic = (phase.ends[index].current for phase in self._phases)
             current.value = ia + ib + ic
         charging_pu = let(0, REAL)
-        with If(self._pole_may_be_open):
+        with If(self._pole_may_be_open & ~self.poles_alike):
             charging_pu.set(self._characteristic.charging_pu * CHARGING_MARGIN)
         pickup = let(maximum(settings.ground_pickup_pu, charging_pu).squared())
         with If(any_of(phase.may_ring for phase in self._phases)):

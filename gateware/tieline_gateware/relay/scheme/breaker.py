@@ -4,7 +4,6 @@ from ...datapath import Expr, If, PickupTimer, State, Word, let, where
 from ...wire.registers import Alarm
 from ...wire.scheme import Function, Mode
 from ..measure.meter import Meter
-from ..state.clock import SAMPLES_PER_BEAT
 from .contacts import Contacts
 
 #: No open pole carries this much.
@@ -28,7 +27,7 @@ class Breaker(State):
     def alarms(self) -> Expr:
         return where(self.discrepancy.expired, Alarm.BREAKER_CONTACT, 0)
 
-    def beat(self) -> None:
+    def cycle(self) -> None:
         contacts, disagrees = self._contacts, let(0)
         self.state = Mode.CLOSED
         for index, (pole, phase) in enumerate(zip(_POLES, self._meter.phases, strict=True)):
@@ -38,4 +37,4 @@ class Breaker(State):
                     dead = let(phase.squared < LEAKAGE_PU**2)
                     self.state |= dead * (Mode.OPEN_A << index)
                     disagrees.set(disagrees + 1 - dead)
-        self.discrepancy.update(disagrees != 0, samples=SAMPLES_PER_BEAT)
+        self.discrepancy.update(disagrees != 0, cycles=1)

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from ...datapath import Condition, Expr, If, any_of, let, where
+from ...datapath import Condition, Expr, If, all_of, any_of, let, where
 from ...wire.frames import Topic
 from ...wire.registers import Element
 from ...wire.scheme import Mode
 from ..peers.link import Link
-from ..protection.trip import Trip
+from ..protection.trip import ALL_POLES, Trip
 from ..state.clock import SampleClock
 from ..state.view import status
 
@@ -30,6 +30,16 @@ class Ends:
 
     def anywhere(self, mode: Mode) -> Condition:
         return any_of(modes & mode != 0 for modes in (status.modes, *self._far))
+
+    @property
+    def poles_alike(self) -> Condition:
+        """Whether every end's contacts show its breaker wholly closed or wholly open."""
+
+        def alike(modes: Expr) -> Condition:
+            return (modes & Mode.CLOSED != 0) | (modes & ALL_POLES == ALL_POLES)
+
+        far = zip(self._links, self._far, strict=True)
+        return alike(status.modes) & all_of(k.unless_unused(alike(modes)) for k, modes in far)
 
     def exchange(self) -> None:
         again: Expr = where(self.here(_PRESSING), (self._clock.count & _AGAIN) << 7, 0)

@@ -63,7 +63,7 @@ class Scheme(State):
         uncompensated_pu: Expr,
     ) -> None:
         self._meter, self._pins, self._trip = meter, pins, protection.trip
-        self._uncompensated_pu = uncompensated_pu
+        self._protection, self._uncompensated_pu = protection, uncompensated_pu
         self.ends = Ends(clock, links, self._trip)
         self.standing = StandingDifferential()
         phases = protection.differential.phases
@@ -127,8 +127,10 @@ class Scheme(State):
     @routine
     def _cycle(self) -> None:
         self.standing.cycle(self._uncompensated_pu)
-        if self.contacts:
+        if self.contacts and self.breaker:
             self.contacts.follow_settings()
+            self.breaker.cycle()
+            self._protection.note_poles(self.ends.poles_alike)
         elif not self.breaker_failure:
             self._follow()
         # With no contacts, a pole that has tripped is open while only the others carry load.
@@ -142,7 +144,6 @@ class Scheme(State):
             return
         contacts, here = self.contacts, self.ends.here
         contacts.debounce()
-        self.breaker.beat()
         status.modes |= self.breaker.state + total(
             where(contacts.is_on(function), mode, 0) for function, mode in _MODES.items()
         )

@@ -145,6 +145,15 @@ def test_breaker_failure_resets_within_a_cycle_of_the_currents_end():
     assert not cleared(round((clearing_s + CYCLE_S) * 1e3, 1))[1].outputs
 
 
+@pytest.mark.parametrize(("closed_at", "trips"), [((1, 2), {"ground", "transfer"}), ((1,), set())])
+def test_contacts_keep_the_ground_element_sensitive_on_a_line_with_no_load(closed_at, trips):
+    """Without them, it allows for the charging current of a pole that may be open."""
+    contacts = [on("breaker", 0, terminal=number) for number in closed_at]
+    keys = {"line": {"load_pu": 0, "charging_pu": 0.15}, "settings": {"charging_pu": 0.15}}
+    elements = set(tripped(run(1.0, *contacts, fault(0.7, (0.17, 0), x_over_r=0), **keys)).values())
+    assert elements <= trips and bool(elements) == bool(trips)
+
+
 @pytest.mark.parametrize("reclose_s", [0.5, 1.3])
 def test_a_single_pole_that_recloses_onto_its_fault_trips_all_three(reclose_s):
     event = {"kind": "fault", "at_s": 0.7, "phases": "b", "location": 0.3, "ohms": 5.0}
