@@ -10,6 +10,7 @@ import numpy as np
 
 from tieline_gateware.errors import BadInput
 
+from .capture import is_capture
 from .recording import Channel, Recording
 
 #: Phases a, b and c.
@@ -250,7 +251,18 @@ def offered(sets: Sequence[CurrentSet], option: str) -> str:
 def find_set(
     recording: Recording, wanted: Sequence[str], option: str, quantity: Quantity
 ) -> CurrentSet:
-    """By names or positions. Further columns of times have positions, but need not be counted."""
+    """By names or positions. Further columns of times have positions, but need not be counted.
+
+    A single name is that of a stream of sampled values.
+    """
+    if len(wanted) == 1 and is_capture(recording.path):
+        streams = dict.fromkeys(channel.name[:-3] for channel in recording.channels)
+        if wanted[0] not in streams:
+            raise BadInput(
+                f"{option}: {recording.path} has no stream {wanted[0]!r}; "
+                f"its streams are: {', '.join(streams)}"
+            )
+        wanted = [f"{wanted[0]} {'I' if quantity is CURRENT else 'V'}{phase}" for phase in "abc"]
 
     def found(positions: dict[int, Channel]) -> CurrentSet:
         return tuple(_find(recording, positions, name, option, quantity) for name in wanted)

@@ -1,9 +1,10 @@
-"""A recording from a file of either kind, COMTRADE or a table, which may be zipped."""
+"""A recording from a file of any kind: COMTRADE, which may be zipped, a table or a capture."""
 
 from dataclasses import replace
 from pathlib import Path
 
 from .archive import holds_record, unpacked
+from .capture import SUFFIXES, is_capture, read_capture
 from .columns import read_columns
 from .comtrade.reader import is_comtrade, read_comtrade
 from .recording import Recording
@@ -12,6 +13,7 @@ from .recording import Recording
 _RECORD_SUFFIXES = {
     *(".cfg", ".cff", ".dat", ".csv", ".tsv", ".txt", ".prn", ".lvm"),
     *(".cev", ".eve", ".xls", ".xlsx", ".zip", ".zic", ".mat", ".pl4"),
+    *SUFFIXES,
 }
 
 
@@ -24,6 +26,8 @@ def read_recording(path: Path) -> Recording:
 
 
 def _read_plain(path: Path) -> Recording:
+    if is_capture(path):
+        return read_capture(path)
     return read_comtrade(path) if is_comtrade(path) else read_columns(path)
 
 
