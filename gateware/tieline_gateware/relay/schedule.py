@@ -231,6 +231,9 @@ class Relay(State):
             self._receive()
             if self._protection:
                 self._protection.respond()
+            if self._host and self._protection:
+                with If(clock.count & SAMPLES_PER_BEAT - 1 == 0):
+                    self._host.recorder.beat(self._protection.external)
         with Elif(Turn(clock.count, every=SAMPLES_PER_BEAT, at=1)):
             self._follow_settings()
             if self.scheme:
@@ -254,8 +257,6 @@ class Relay(State):
                 self.pins.scan()
             if self.time:
                 self.time.outside.beat()
-            if self._host and self._protection:
-                self._host.recorder.beat(self._protection.external)
             self._log_events()
             audit()
         clock.advance()

@@ -13,7 +13,7 @@ from ..formats import PHASES, SAMPLES_PER_CYCLE
 from .protocol import DATA_WORDS
 from .registers import RECORD_ADDRESS, RECORD_ROWS, RECORD_ROWS_AFTER_TRIP
 
-#: Its words in order. Three are as the `record_` registers, and the others those of `TIME`.
+#: Its words in order: three as the `record_` registers, and the others as those of `TIME`.
 HEADER = ("trigger", "next", "rows", "second", "second_at", "crystal_ppm", "origin")
 
 #: A block describes half a cycle of rows.

@@ -140,11 +140,10 @@ def _decode(shape: Shape, words: _Words, settings: dict[str, Any]) -> Record:
     taken = (
         trip_row
         + since
-        + np.where(since < 0, -1, 1) * shape.state_rows * (abs(since) < shape.state_rows)
+        + np.where(since < 0, -1, 1) * shape.state_rows * (abs(since) <= shape.state_rows)
     )
     kept = blocks[:, BLOCK["states"].offset // 32 :].flatten()
     states = _columns(RECORD_STATE, kept[np.maximum(taken, 0) // shape.state_rows, None])
-    states["tripping"][: trip_row if shape is FIRST else 0] = 0
 
     record = _record(rows, ticks - ticks[0], trip_row, states, settings)
     peers = [n for n in range(1, settings["terminals"] + 1) if n != settings["terminal_id"]]

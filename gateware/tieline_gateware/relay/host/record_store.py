@@ -133,7 +133,7 @@ class RecordReader(State):
         stamp = let(step * (row & FIRST.block_rows - 1) + first_at & -_STAMP_STEP)
         # A state stands for several rows. Those about the trip take one from their own side of it.
         since = let((row - status.record_trigger).wrapped(FIRST.rows.bit_length() - 1))
-        with If(abs(since) < FIRST.state_rows):
+        with If(abs(since) <= FIRST.state_rows):
             row.set(row + where(since < 0, -FIRST.state_rows, FIRST.state_rows))
         state = Plain.pointed_at(state_of(FIRST, row) + ram)
         for index, word in enumerate([*kept, let(state.value & _STAMP_STEP - 1 | stamp)]):

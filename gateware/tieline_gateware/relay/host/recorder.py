@@ -7,12 +7,14 @@ from ...datapath import (
     Condition,
     Elif,
     Expr,
+    Flag,
     If,
     State,
     Value,
     Word,
     leave_if,
     let,
+    maximum,
     minimum,
     pack,
     routine,
@@ -58,6 +60,7 @@ class _Ring(State):
     """Writes one record round and round, until enough has followed its trigger."""
 
     block_count = Word()  # the sample count at the present block's first row
+    is_last_block = Flag()
 
     def __init__(
         self, shape: Shape, place: Any, store: InRam | InArchive, start: Expr | None = None
@@ -71,6 +74,7 @@ class _Ring(State):
     def empty(self) -> None:
         self._place.recorder = Recording.WAITING
         self._place.record_next = self._place.record_rows = 0
+        self.is_last_block = False
 
     def trigger(self) -> None:
         """At the row that comes next."""
@@ -88,16 +92,21 @@ class _Ring(State):
             self.block_count = clock.count
         with Elif(place.record_next & shape.block_rows - 1 == 0):
             self._write(block_of(shape, row) + word_of("last_at"), [now])
-            place.record_rows = minimum(place.record_rows + shape.block_rows, shape.rows)
-            has_enough = row - place.record_trigger & shape.rows - 1 >= shape.rows_after_trip
-            with If(self.is_in(Recording.TRIGGERED) & has_enough):
-                self._write(0, [place.record_trigger, place.record_next, place.record_rows])
+            with If(self.is_last_block):
                 place.recorder = Recording.FULL
                 status.records_whole += 1
 
-    def note_state(self, state: Expr) -> None:
+    def beat(self, state: Expr) -> None:
+        """Note the state, and do beforehand what the end of this block would have no time for."""
+        shape, place = self._shape, self._place
         with If(~self.is_in(Recording.FULL)):
-            self._write(state_of(self._shape, let(self._place.record_next - 1)), [state])
+            self._write(state_of(shape, let(place.record_next - 1)), [state])
+            last = let(place.record_next | shape.block_rows - 1)
+            place.record_rows = maximum(place.record_rows, last + 1)
+            has_enough = last - place.record_trigger & shape.rows - 1 >= shape.rows_after_trip
+            with If(self.is_in(Recording.TRIGGERED) & has_enough):
+                self.is_last_block = True
+                self._write(0, [place.record_trigger, last + 1, place.record_rows])
 
     def note_surroundings(self, window: Expr, phasors: Sequence[Expr]) -> None:
         """The far ends' phasors for the window that ends at that count, and the time of day."""
@@ -169,7 +178,7 @@ class Recorder(State):
         fields = {name: getattr(status, name) for name in names}
         [state] = map(let, pack(RECORD_STATE, alarms=status.alarms, external=external, **fields))
         for ring in (first, short):
-            ring.note_state(state)
+            ring.beat(state)
         with If(short.is_in(Recording.FULL) & (status.records < self._room)):
             _SHORT.start += SHORT.words
             short.empty()
