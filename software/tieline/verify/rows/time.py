@@ -1,5 +1,6 @@
 """The outside clock, and the time of day."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -15,7 +16,6 @@ from tieline_sim.scenario import Scenario
 from tieline_sim.simulation import Simulation
 from tieline_sim.station import replies, request
 
-from ...host.fields import wrap
 from .. import checks
 from ..case import Case, Check
 from .conditions import BIT_RATES, Keys, event, scenario
@@ -157,7 +157,8 @@ def time_errors_s(line: Simulation) -> list[float]:
     """How far each terminal's time of day is ahead of a true clock, as its host port tells it."""
     errors_s = []
     for t_s, sent_at, time in _ask(line):
-        since_s = wrap(sent_at - time["second_at"]) / TICK_HZ / (1 + time["crystal_ppm"] / 1e6)
+        ticks = math.remainder(sent_at - time["second_at"], 2**32)
+        since_s = ticks / TICK_HZ / (1 + time["crystal_ppm"] / 1e6)
         errors_s.append(time["second"] % 2**32 - RUN_BEGINS.timestamp() + since_s - t_s)
     return errors_s
 
