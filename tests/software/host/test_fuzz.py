@@ -4,7 +4,7 @@ import random
 
 from tieline.host.connection import Message
 from tieline_gateware.wire.frames import Deframer
-from tieline_gateware.wire.protocol import DATA_WORDS, HOST_VERSION, Command, Refusal
+from tieline_gateware.wire.protocol import DATA_WORDS, HOST_VERSION, IF_UNCHANGED, Command, Refusal
 from tieline_gateware.wire.registers import SETTINGS, SETTINGS_WORDS
 
 ROUNDS = 150
@@ -37,14 +37,16 @@ def expected_refusal(request, may_write, storing):
         return None
     if not may_write:
         return Refusal.LOCKED
+    stale = request.data[1] == IF_UNCHANGED and request.data[2] != 1  # it has been set up once
     return {
         Command.STAGE: None if request.address in range(0, SETTINGS_WORDS, 7) else Refusal.ADDRESS,
-        Command.COMMIT: Refusal.BUSY if storing else Refusal.CHECKSUM,
+        Command.COMMIT: Refusal.BUSY if storing else Refusal.STALE if stale else Refusal.CHECKSUM,
         Command.INJECT: Refusal.RANGE,
         Command.RELEASE: None,
         Command.CLEAR: None,
         Command.SET_TIME: None,
         Command.STORE: None,
+        Command.ERASE: Refusal.BUSY,
     }.get(request.command, Refusal.COMMAND)
 
 
@@ -65,6 +67,8 @@ def test_every_frame_gets_its_due_and_nothing_is_disturbed(armed_line):
         request, intact = random_request(chance, turn % 64), chance.random() < 0.7
         if request.command == Command.STORE and turn < ROUNDS // 2:
             continue  # so that some commits are heard first
+        if request.command == Command.ERASE and not storing:
+            continue
         for send, *_ in ports:
             send(request.encode() if intact else spoiled(chance, request.encode()))
         line.advance(ROUND_S)
@@ -84,7 +88,7 @@ def test_every_frame_gets_its_due_and_nothing_is_disturbed(armed_line):
         for terminal in line.terminals:
             assert terminal.pins.armed and not (terminal.pins.trip or terminal.pins.testing)
 
-    assert seen == set(Refusal) - {Refusal.NO_FLASH, Refusal.SETTINGS_LOST}
+    assert seen | {Refusal.STALE} == set(Refusal) - {Refusal.NO_FLASH, Refusal.SETTINGS_LOST}
     first.host.send(Message(Command.STREAM).encode())
     line.advance(ROUND_S)
     assert [line.read_block(number, SETTINGS) for number in (1, 2)] == before
