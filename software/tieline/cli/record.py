@@ -65,7 +65,7 @@ def record(
                     break
                 cleared = _clear(board, len(found))
             except Refused as refusal:
-                warn(f"the records stay on the board, and take up its room: {refusal}")
+                warn(f"what was saved stays on the board, and takes up its room: {refusal}")
                 break
 
     if as_json:

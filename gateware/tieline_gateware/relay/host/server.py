@@ -133,7 +133,7 @@ class Requests(State):
             Command.CLEAR: self._clear,
             Command.STORE: self._store,
             Command.ERASE: self._erase,
-            Command.SET_TIME: lambda: set_time(*self.request.data[:2], Origin.HOST),
+            Command.SET_TIME: self._set_time,
         }
         for known, action in actions.items():
             with If(command == known):
@@ -222,6 +222,10 @@ class Requests(State):
         with If(mirrored()):
             self.restart_beats = RESTART_BEATS
         status.injecting = False
+
+    def _set_time(self) -> None:
+        second, at = self.request.data[:2]
+        set_time(second, at, Origin.HOST)
 
     def _clear(self) -> None:
         with If(self.request.data[0] & Clear.TARGETS != 0):

@@ -83,9 +83,9 @@ class Timekeeper:
         with If(time.outside_clock == Health.GOOD):
             with If(outside.is_named):
                 set_time(outside.second, outside.pulse_at, Origin.IRIG_B)
-            with Elif(time.origin != Origin.NONE):
+            with Elif(~time.chose("origin", "none")):
                 time.second += whole_seconds(outside.pulse_at - time.second_at)
                 time.second_at, time.origin = outside.pulse_at, Origin.PPS
             time.crystal_ppm = ((outside.period - TICK_HZ) / TICK_HZ).converted(FRACTION).bits
-        with Elif(time.origin == Origin.PPS):
+        with Elif(time.chose("origin", "pps")):
             time.origin = Origin.HOST

@@ -36,8 +36,8 @@ def cases() -> Iterator[Case]:
 def _links(ends: int, bit_rate: int, asymmetry_ms: float = 0.0) -> list[Keys]:
     """The asymmetry is on the link between terminals 1 and 2."""
     delays_ms = [3 + max(asymmetry_ms, 0), 3 - min(asymmetry_ms, 0)]
-    others = [{"ends": pair} for pair in ([1, 3], [2, 3]) if ends == 3]
-    return [link | {"bit_rate": bit_rate} for link in ({"delay_ms": delays_ms}, *others)]
+    first: Keys = {"delay_ms": delays_ms, "bit_rate": bit_rate}
+    return [first, *({"ends": [n, 3], "bit_rate": bit_rate} for n in (1, 2) if ends == 3)]
 
 
 def _clocks(ends: int, signal: str = "pps") -> list[Keys]:
@@ -57,13 +57,14 @@ def _good_clocks(variant: str, bit_rate: int, ends: int) -> Iterator[Case]:
 def _failing_clocks(variant: str, bit_rate: int, ends: int) -> Iterator[Case]:
     """On a dead line, where no current can help."""
     links = _links(ends, bit_rate, 4)
-    for row, name, signal, limit_s, fault in [
+    failures: list[tuple[str, str, str, float, Keys]] = [
         ("steps", "+30us", "pps", 2, {"step_us": 30, "terminal": 1}),
         ("steps", "-2ms", "irig-b", 2, {"step_us": -2000, "terminal": 2}),
         ("is-lost", "pps", "pps", 2, {"lost": True, "terminal": 2}),
         ("drifts", "50us-a-second", "irig-b", 2, {"us_per_s": 50, "terminal": 1}),
         ("creeps", "0.5us-a-second", "pps", 12, {"us_per_s": -0.5, "terminal": 2}),
-    ]:
+    ]
+    for row, name, signal, limit_s, fault in failures:
         failure = event("clock_fault", _IN_USE_S, **fault)
         keys: Keys = {"terminals": _clocks(ends, signal), "links": links, "load_pu": 0}
         yield Case(
@@ -106,7 +107,8 @@ def _wrong_clocks(variant: str, bit_rate: int, ends: int) -> Iterator[Case]:
 
 
 def _time_of_day(variant: str, bit_rate: int, ends: int) -> Iterator[Case]:
-    links, others = _links(ends, bit_rate), [{}] * (ends - 1)
+    links = _links(ends, bit_rate)
+    others: list[Keys] = [{}] * (ends - 1)
     restarts = [event("reset", 7, terminal=1, duration_s=0.2)]
     subject = scenario(
         17, *restarts, terminals=[*others, {"clock": {"signal": "irig-b"}}], links=links
