@@ -73,7 +73,7 @@ def bench(
         raise CheckFailed(f"{len(failed)} of {len(checks)} checks failed: {', '.join(failed)}")
     if not as_json:
         console.print(f"All {len(checks)} checks passed.")
-        console.print("The recorder is full: `tieline record` saves its trips and frees it.")
+        console.print("The recorder holds these trips: `tieline record` saves them and frees it.")
 
 
 def _ask_if_live(boards: list[Board]) -> None:
