@@ -195,6 +195,7 @@ def _record(
         voltage_counts=halves[:, 1::2],
         flags=flags,
         ct_scale=settings.get("ct_scale", 1.0),
+        second_ct_scale=settings["second_ct_scale"] if settings.get("second_ct") else None,
     )
 
 

@@ -58,10 +58,7 @@ class Duties:
 
     def faulted_phases(self, t_s: float) -> set[str]:
         """Those that may trip: a fault on the line burns in them, or has only just stopped."""
-        # A transfer trip waits for the channel.
-        waits = [*self.bad_channel, *self.out_of_service]
-        since_s = min([t_s, *(a for a, b in waits if a <= t_s <= b)]) - self._window_s
-        burns = (b for b in self.internal_burns if b.from_s <= t_s and since_s <= b.to_s)
+        burns = (b for b in self.internal_burns if b.from_s <= t_s <= b.to_s + self._window_s)
         return {phase for burn in burns for phase in burn.fault.phases}
 
     def poles(self, t_s: float) -> set[str]:
@@ -71,6 +68,11 @@ class Duties:
         several = sum(len(burn.fault.phases) for burn in recent) > 1
         all_three = setting == "three" or (setting == "single" and several)
         return set(PHASES) if faulted and all_three else faulted
+
+    def sent_s(self, t_s: float) -> float:
+        """The earliest that a transfer trip which comes now may have been sent."""
+        waits = [*self.bad_channel, *self.out_of_service]
+        return min([t_s, *(from_s for from_s, to_s in waits if from_s <= t_s <= to_s)])
 
     def cycles(self, from_s: float, to_s: float) -> float:
         """The relays' own time between these: less the one-way delay, and any bad channel."""

@@ -79,8 +79,14 @@ def examine(number: int, result: Result) -> Finding:
 
 
 def _wrong_trips(result: Result, duties: Duties) -> Iterator[tuple[Flaw, str]]:
+    """A pin's first trip may be a transfer trip that has waited for the channel."""
+    tripped = set()
     for number, phase, t_s in result.trips:
-        if phase not in (poles := duties.poles(t_s)):
+        poles = duties.poles(t_s)
+        if (number, phase) not in tripped:
+            poles |= duties.poles(duties.sent_s(t_s))
+        tripped.add((number, phase))
+        if phase not in poles:
             flaw = Flaw.HEALTHY_PHASE if poles else Flaw.FALSE_TRIP
             yield flaw, f"terminal {number} tripped {phase} at {t_s:.4f} s"
 
