@@ -43,6 +43,7 @@ class Record:
     start: datetime | None = None
     time_origin: str = "none"
     far_phasors_pu: dict[int, NDArray[np.complex128]] = field(default_factory=dict)
+    second_ct_scale: float | None = None  # if the voltage inputs carry a second breaker's currents
 
     @property
     def currents_pu(self) -> NDArray[np.float64]:
@@ -70,10 +71,13 @@ class Record:
         if not (0 < rating < 1e9 and 0 < base_volts < 1e9):
             raise BadInput("the base current and voltage must be above zero")
         scale, ratio = (self.ct_scale, 1.0) if ct_amps is None else (1.0, self.ct_scale)
-        kinds = (
+        kinds = [
             ("I", "A", rating * scale / COUNTS_PER_PU_CURRENT, self.current_counts, rating, ratio),
             ("V", "V", base_volts / COUNTS_PER_PU_VOLTAGE, self.voltage_counts, base_volts, 1.0),
-        )
+        ]
+        if self.second_ct_scale:  # on the first CT's scale, so that the two can be summed
+            per_count = kinds[0][2] * self.second_ct_scale / self.ct_scale
+            kinds[1] = ("IX", "A", per_count, self.voltage_counts, rating, ratio)
         analog = [
             Analog(letter + phase, phase, unit, per_count, counts[:, place], *transformer)
             for letter, unit, per_count, counts, *transformer in kinds

@@ -60,8 +60,11 @@ class Protection(State):
 
     @property
     def external(self) -> Expr:
-        """The phases in which this terminal finds an external fault, for its peers."""
-        return self._differential.external
+        """The phases in which this terminal finds an external fault, for its peers.
+
+        One that has lost a link evaluates nothing, and its last verdict must not stand for good.
+        """
+        return where(self.trip.channel_serves, self._differential.external, 0)
 
     @property
     def under_test(self) -> Condition:

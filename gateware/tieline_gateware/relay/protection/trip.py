@@ -95,8 +95,12 @@ class Trip(State):
         status.tripping |= poles
         self._drive()
 
+    @property
+    def channel_serves(self) -> Condition:
+        return self.channel.started_within(cycles=1)
+
     def note_channel(self) -> None:
-        """The channel serves: a window has just been evaluated."""
+        """A window has just been evaluated."""
         self.channel.start()
 
     def note_test(self, testing: Condition) -> None:
@@ -109,7 +113,7 @@ class Trip(State):
         now = self._clock.sampled_at
         # Time stands still in a gap of the channel, so that a DTT is neither lost nor repeated.
         self.channel.advance(samples=SAMPLES_PER_BEAT)
-        in_gap = self.channel.running & ~self.channel.started_within(cycles=1)
+        in_gap = self.channel.running & ~self.channel_serves
         step = let(where(Rule.HELD_TRANSFER.applies & in_gap & ~status.testing, 0, 1))
         with for_each(self._poles) as pole:
             with If(self.demanded & pole.bit != 0):

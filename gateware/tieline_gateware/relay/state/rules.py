@@ -14,7 +14,7 @@ _switchable: WeakSet[Program] = WeakSet()
 
 
 class Rule(enum.IntEnum):
-    """`docs/protection.md` says what each does."""
+    """`docs/protection.md` says what each does, and gives its name in brackets."""
 
     OFFSET = enum.auto()
     OFFSET_MEMORY = enum.auto()
