@@ -94,7 +94,7 @@ def test_the_peers_verdict_holds_the_ground_element_back(is_told):
 
 def test_a_verdict_does_not_outlast_the_link_that_it_was_reached_on():
     outside = at(0, "fault", zone="external", current_pu=[5, 5, 0], duration_s=0.05)
-    inside = at(0.3, "fault", phases="b", current_pu=[0.1, 0.1, 0], x_over_r=0)
+    inside = at(0.3, "fault", phases="b", current_pu=[0.2, 0, 0], x_over_r=0)
     ends = [{}, {"ppm": -50}, {"ppm": 0}]
     trips, _ = outcome(AT_S + 0.47, outside, at(0.03, "outage"), inside, terminal=ends)
     assert set(trips) == {(1, "b"), (2, "b"), (3, "b")}
