@@ -164,7 +164,7 @@ def _wrong_cts(ends: tuple[End, ...], rotation: str, shunt_pu: float) -> Iterato
     if moved.all():
         there = PHASES[best.order[0]]
         text = f"The phases are rolled {where}: terminal {best.end.terminal}'s input {there} "
-        yield Finding("phases_rolled", text + "has the current of phase a elsewhere.", numbers)
+        yield Finding("phases_rolled", text + "carries what is phase a at the other end.", numbers)
     elif moved.any():
         text = f"The currents of {_phases(moved)} are swapped {where}."
         yield Finding("phases_swapped", text, numbers)

@@ -127,7 +127,8 @@ class WallClockCable(Cable):
 
     def exchange(self, now_s: float) -> None:
         for data in self.jack.read():
-            self._send(data, max(now_s, self._wall_s() + self._latency_s()), now_s)
+            at_s = max(now_s, self._wall_s() + self._latency_s())
+            self._send(data, at_s, at_s)  # a simulation that lags is no backlog of the host's
         for t_s, data in self._terminal.receive():
             self._on_the_way.append(Datagram(t_s + self._latency_s(), data))
         while self.due_s <= self._wall_s():
