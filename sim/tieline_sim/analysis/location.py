@@ -46,7 +46,8 @@ _USUAL_COST = 8.0
 _RIVAL_COST = 4.0
 #: Of the best window's variance, this much is taken to be in every window.
 _SHARED = 0.9
-_SIGMAS = 2.0
+#: Two would hold 95 % of normal errors. A capacitive VT's transient gives them longer tails.
+_SIGMAS = 2.3
 _MOST_UNKNOWNS, _ITERATIONS, _STEP = 220, 8, 1e-5
 
 

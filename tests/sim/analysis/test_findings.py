@@ -158,7 +158,7 @@ def test_energising_loading_and_an_open_pole_are_no_faults(happen):
     assert happen(*closings, *open_pole, to_s=0.7, circuit={"length_km": 250}) == []
 
 
-@pytest.mark.parametrize("name", ["exact/0000", "exact/0001", "exact/0002", "real-cts/0003"])
+@pytest.mark.parametrize("name", ["exact/0000", "exact/0001", "exact/0002", "real-cts/0000"])
 def test_a_sample_of_the_random_lines(name):
     (case,) = cases(2, lambda other: other == f"location/{name}")
     done = case.subject(engine=case.engine)

@@ -46,7 +46,7 @@ class _Row(NamedTuple):
 
 _ROWS = {
     "exact": _Row(2, {}, {0.5: 5}),
-    "real-cts": _Row(2, {"cts": True}, {0.5: 15, 1: 5}),
+    "real-cts": _Row(0.5, {"cts": True}, {0.5: 15, 1: 5}),
     "field": _Row(0.5, {"cts": True, "field": True}, {3: 15}),
     "one-end": _Row(0.5, {"cts": True, "one_end": True}, {3: 50, 10: 30}),
 }
