@@ -203,3 +203,8 @@ class Program:
         cell = Temporary(len(self.temporaries))
         self.temporaries.add(cell)
         return cell
+
+    @contextmanager
+    def scratch(self) -> Iterator[Cell]:
+        """A temporary for one block. The compiler shares their places by itself."""
+        yield self.temporary()
