@@ -4,10 +4,12 @@ import struct
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
 from open61850 import ethernet, sv
 
 #: Samples a second, and how many of them a frame usually holds.
-USUAL_ASDUS = {4000: 1, 4800: 1, 12800: 8, 14400: 6, 15360: 8}
+USUAL_ASDUS = {4000: 1, 4800: 2, 12800: 8, 14400: 6, 15360: 8}
 CHANNELS = ("Ia", "Ib", "Ic", "In", "Va", "Vb", "Vc", "Vn")
 AMPS_PER_COUNT, VOLTS_PER_COUNT = 1e-3, 1e-2
 GLOBAL = 2  # of `synch`
@@ -51,6 +53,25 @@ def encode(samples: Sequence[Sample], unit: int = 1, tagged: bool = True) -> byt
         vlan_priority=4,
         reserved1=_SIMULATED * samples[0].simulated,
     )
+
+
+class Encoder:
+    """Makes a globally synchronised stream's frames in bulk, by filling in copies of one."""
+
+    def __init__(self, sv_id: str, asdus: int, unit: int = 1) -> None:
+        blank = encode([Sample(sv_id, 0, GLOBAL, (0, 0) * len(CHANNELS))] * asdus, unit)
+        self._blank, self._asdus = np.frombuffer(blank, np.uint8), _Layout(blank, 18, None).asdus
+
+    def __call__(self, counts: NDArray[np.int64], data: NDArray[np.int64]) -> list[bytes]:
+        """`data` has a row for each count, as in `Sample`."""
+        shape = -1, len(self._asdus)
+        count_bytes = counts.astype(">u2").view(np.uint8).reshape(*shape, 2)
+        data_bytes = data.astype(">u4", order="C").view(np.uint8).reshape(*shape, _DATA.size)
+        frames = np.tile(self._blank, (len(count_bytes), 1))
+        for k, (_, count_at, _, data_at) in enumerate(self._asdus):
+            frames[:, count_at : count_at + 2] = count_bytes[:, k]
+            frames[:, data_at : data_at + _DATA.size] = data_bytes[:, k]
+        return list(map(bytes, frames))
 
 
 class Decoder:

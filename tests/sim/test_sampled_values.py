@@ -1,11 +1,12 @@
 import contextlib
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from open61850 import sv as theirs
 
-from tieline_sim.sampled_values import Decoder, Malformed, Sample, encode
+from tieline_sim.sampled_values import Decoder, Encoder, Malformed, Sample, encode
 
 seeded = settings(derandomize=True, deadline=None, max_examples=60, database=None)
 data = st.tuples(*[st.integers(-(2**31), 2**31 - 1), st.integers(0, 2**32 - 1)] * 8)
@@ -52,3 +53,11 @@ def test_a_remembered_layout_never_changes_how_a_damaged_frame_is_read(damage):
     used = Decoder()
     used(FRAME)
     assert outcome(used) == outcome(Decoder())
+
+
+@seeded
+@given(asdus)
+def test_frames_that_are_made_in_bulk_are_the_same(fields):
+    counts, _, rows = map(np.array, zip(*fields, strict=True))
+    frame = encode([Sample("MU01", count, 2, row) for count, _, row in fields], unit=3)
+    assert Encoder("MU01", len(fields), unit=3)(counts, rows) == [frame]

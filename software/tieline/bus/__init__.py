@@ -1,0 +1,1 @@
+"""One terminal on an IEC 61850 process bus: sampled values in, and GOOSE out."""
