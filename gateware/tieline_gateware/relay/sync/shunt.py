@@ -33,6 +33,7 @@ from ...datapath import (
     sine,
     where,
 )
+from ...datapath.expressions import Number
 from ...formats import MICROSECOND
 from ..measure.magnitude import fine_magnitude
 from ..peers.link import Link
@@ -221,10 +222,8 @@ class ShuntEvidence(State):
             load.gain = Phasor(-inverse.im, inverse.re) * let(local.size * far.size)
         with Else():
             unsagged = let(minimum(load.size, 1).squared() * SAG + 1)
-            load.base.re.set(along * unsagged)
-            load.gain.im.set(2 * load.size * unsagged)
-            load.base.im.set(0)
-            load.gain.re.set(0)
+            load.base = Phasor(along * unsagged, Number(0))
+            load.gain = Phasor(Number(0), 2 * load.size * unsagged)
 
     @routine
     def _differs(self, address: Expr) -> Expr:
