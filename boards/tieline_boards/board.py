@@ -106,7 +106,10 @@ class Board:
         platform = self.devices.get(device.lower())
         if callable(platform):
             kept = self.small_devices.get(device.lower(), OPTIONS)
-            return replace(self, platform=platform).without_options({*OPTIONS} - {*kept})
+            board = replace(self, platform=platform)
+            if self.small_devices:
+                board = board.with_options(kept).without_options({*OPTIONS} - {*kept})
+            return board
         cause = platform or f"the {self.name} is not sold with {device!r}"
         fitting = (name for name, made in self.devices.items() if callable(made))
         raise BadInput(f"{cause}; choose from {', '.join(fitting)}")

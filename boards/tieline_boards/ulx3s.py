@@ -103,7 +103,7 @@ class Top(Elaboratable):
 BOARD = Board(
     "ulx3s",
     ECP5,
-    ULX3S_45F_Platform,
+    ULX3S_25F_Platform,
     with_options(Config(clock_hz=25_000_000, links=2, spare_route=True), OPTIONS),
     Top,
     "ulx3s",
@@ -116,4 +116,4 @@ BOARD = Board(
     },
     bridges={"0403:6015": "ulx3s"},
     small_devices={"25f": ("synchronous", "c37.94", "authentication", "spare_route")},
-)
+).with_device("25f")

@@ -34,7 +34,7 @@ def small(name, function):
 
 @pytest.mark.parametrize(
     ("name", "magic", "cells"),
-    [("icebreaker", "7eaa997e", 5280), ("ulx3s", "ffffbdb3", 43848)],
+    [("icebreaker", "7eaa997e", 5280), ("ulx3s", "ffffbdb3", 24288)],
 )
 def test_a_bitstream_is_built_in_a_folder_with_a_space(name, magic, cells, tmp_path):
     out, steps = tmp_path / "my boards", []

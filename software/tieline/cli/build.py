@@ -64,7 +64,7 @@ def build(
         str | None,
         typer.Option(
             metavar="SIZE",
-            help="The FPGA of an ECP5 board: 25f, 45f or 85f. Default: 45f.",
+            help="The FPGA of an ECP5 board: 25f, 45f or 85f. Default: the smallest that fits.",
         ),
     ] = None,
     usb: Annotated[

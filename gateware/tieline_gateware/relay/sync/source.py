@@ -41,9 +41,9 @@ class SourceChoice(State):
     3. The currents' is valid when they are large enough, and the stamps put the clocks within half
        a cycle: see `CurrentDetector`. They must be steady, too.
 
-    A shunt current turns the currents by the line's own angle, which is taken out. It is measured
-    against the stamps while the channel is still, and changes with the load. So the currents may
-    differ from the stamps only as far as the stamps' noise and the channel's drift explain.
+    A shunt current turns the currents by the line's own angle. Once other evidence has vouched for
+    the stamps, that angle is measured against them and taken out. It changes with the load, so the
+    currents may differ from the stamps only as far as noise and the channel's drift explain.
     """
 
     cycles = Word()  # for which the currents have been steady
@@ -97,9 +97,10 @@ class SourceChoice(State):
         has_angle = let(abs(self.line_angle) > 2 * stamps.noise * root_bound(share) + RESOLUTION)
         gap.set(where(has_angle != 0, gap - self.line_angle, gap))
         leash = let(drift + 2 * stamps.noise + RESOLUTION // 4)
+        is_known = (stamps.noise < CLEAN) & (2 * link.asymmetry.finest < end.resolution)
         valid = let(
             (self.cycles > 1)
-            & ((has_angle == 0) | (stamps.noise < CLEAN))
+            & ((has_angle == 0) | is_known)
             & (abs(gap - self.followed) < link.agreement + 2 * stamps.noise)
         )
         with If(valid != 0):  # so that the stamps can take over with no bump
