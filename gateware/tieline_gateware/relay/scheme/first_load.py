@@ -40,6 +40,9 @@ from ..sync.wiring import MAX_LOAD_PU
 
 #: So much load tells a CT's polarity.
 LOADED_PU = 0.1
+#: It is named from so many times the shunt allowance. Less could be turned right round by that
+#: and the channel's asymmetry together.
+SHUNT_TIMES = 1.25
 #: The CTs' and the clocks' errors may leave this share of a current, and noise this much.
 ERROR_SHARE, NOISE_PU = 0.12, 0.02
 HEALTHY_PU = 0.8
@@ -107,11 +110,14 @@ class FirstLoad(State):
             with If(is_load & (at_best < allowed)):
                 trip.held = self._could_be_load()
             picked_up = status.picked_up != 0
-            self.suspect.update(trip.held & loaded & picked_up, samples=SAMPLES_PER_BEAT)
+            telling = loaded & (weakest > (settings.shunt_allowance_pu * SHUNT_TIMES).squared())
+            self.suspect.update(trip.held & telling & picked_up, samples=SAMPLES_PER_BEAT)
             with If(self.suspect.expired):
                 self.polarity.go(Polarity.REVERSED)
             with Elif(~trip.held & picked_up & self.differing.has_run(cycles=1.5)):
                 self.polarity.go(Polarity.FAULT)
+        with Elif(self.is_reversed & is_load & ~self._meter.disturbed & (at_best > weakest)):
+            self.polarity.go(Polarity.UNPROVEN)  # a later load shows that it was the clocks
         with Elif(self.polarity.is_in(Polarity.FAULT) & (status.picked_up | status.tripping == 0)):
             self.polarity.go(Polarity.UNPROVEN)
 

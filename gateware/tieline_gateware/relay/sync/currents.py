@@ -66,6 +66,8 @@ SMALL_LEAD = 50 * MICROSECOND
 SETTLED_LEAD = 16 * MICROSECOND
 #: Currents that the allowance can turn by this many turns prove nothing.
 WEAKEST = 1 / 6
+#: The peers are told of the voltage at once when it has moved by this much.
+VOLTAGE_STEP_PU = 2**-8
 
 
 class End(State):
@@ -102,6 +104,7 @@ class CurrentDetector(State):
 
     fresh = Flag()  # all ends' phasors of one window have come this cycle
     allowance = Word(REAL)  # A: what may leave a healthy line unmeasured
+    told_voltage = PhasorField()
 
     def __init__(
         self,
@@ -140,10 +143,12 @@ class CurrentDetector(State):
         """Tell the peers of this end's voltage, and take theirs."""
         per_size = let(ratio(1 / 32, power.current) * 32, REAL)
         self.local.voltage = power.value * per_size
-        scaled = self.local.voltage * (1 / VOLTAGE_PU)
+        with If((self.local.voltage - self.told_voltage).squared() > VOLTAGE_STEP_PU**2):
+            self.told_voltage = self.local.voltage
+        scaled = self.told_voltage * (1 / VOLTAGE_PU)
         [word] = map(let, pack(VOLTAGE, re=scaled.re, im=scaled.im))
         for link, end in zip(self._links, self.remotes, strict=True):
-            link.slow.say(Topic.VOLTAGE, word)
+            link.slow.say(Topic.VOLTAGE, word, urgent=True)
             heard = Packed(VOLTAGE, [link.slow.heard[Topic.VOLTAGE]])
             end.voltage = Phasor(heard.re, heard.im) * VOLTAGE_PU
 
