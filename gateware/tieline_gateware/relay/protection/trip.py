@@ -52,7 +52,8 @@ class Trip(State):
     opened = Word()  # the poles that have tripped within the dead time
     opened_beats = Word()
     open_poles = Word()  # as the scheme logic knows them. The dead time begins once they close
-    channel = DropoutTimer(cycles=12)  # since it last served. A route switch takes less
+    #: Since it last served. A route switch takes less, and a peer that restarts must take more.
+    channel = DropoutTimer(cycles=6)
 
     def __init__(self, clock: SampleClock) -> None:
         self._clock = clock
