@@ -24,8 +24,8 @@ _PATIENCE_S, _COASTING_S = 60e-3, 5e-3
 STALE_S = 0.25
 #: After a longer stall, as when the computer has slept, the time that was missed is not made up.
 _LONGEST_STALL_S = 3.0
-#: A count that skips must not come earlier than this, or it is not of the same clock.
-_EARLY_S = 0.5e-3
+#: After a gap, the count is of the same clock only if it arrives as it did before, within this.
+_ON_TIME_S = 0.5e-3
 #: A stream is found once it has counted on for so long, and has kept time within so much.
 _SEARCH_S, _SEARCH_SLIP_S = 0.1, 1.5e-3
 #: A bad sample spoils those that follow for this long, so that the terminal cannot miss it.
@@ -62,6 +62,7 @@ class Stream:
         self._newest, self._heard_s = -1, now_s
         self._last_two = _NOTHING, _NOTHING
         self._is_coasting = True
+        self._is_in_doubt = False  # from a gap until a sample is on time
         self._absence = "no_stream"  # why samples are missing
         self._trouble: tuple[str, int] = self._absence, 0  # the last, and when it ends
         self._candidates: list[tuple[sv.Sample, float]] = []
@@ -110,6 +111,8 @@ class Stream:
                 found = _NOTHING, self._absence
             elif found:
                 self._is_coasting, self._absence = False, "samples_lost"
+                if self._is_in_doubt:
+                    found = _NOTHING, self._absence
             elif not (found := self._make_up(stream_s)):
                 break
             sample, trouble = found
@@ -137,7 +140,7 @@ class Stream:
                         b + bend * (b - a) + (c - b) * 2 / ((gap + 1) * (gap + 2))
                         for a, b, c in zip(*self._last_two, after[0], strict=True)
                     ), after[1]
-        self._is_coasting = True
+        self._is_coasting = self._is_in_doubt = True
         self._counters["samples_lost"] += self.synch is not None
         return _NOTHING, self._absence
 
@@ -150,7 +153,7 @@ class Stream:
             if self._recent[slot][1] != sample.data:
                 self._note_conflict(at_s)
         elif number < self.next or (
-            number > self._newest + 1 + MOST_BRIDGED and number > due + _EARLY_S * rate
+            number > self._newest + 1 + MOST_BRIDGED and number > due + _ON_TIME_S * rate
         ):
             self._counters["samples_untimely"] += 1
         elif sample.synch not in (self.synch, 0) and number > self._newest:
@@ -158,8 +161,9 @@ class Stream:
         else:
             if number > self._newest:
                 self._newest, self.synch = number, sample.synch
-            self._heard_s = at_s
-            self._origin.note(at_s, at_s - number / rate)
+            if not self._is_in_doubt or due - number < _ON_TIME_S * rate:
+                self._heard_s, self._is_in_doubt = at_s, False
+                self._origin.note(at_s, at_s - number / rate)
             self._recent[slot] = number, sample.data
             self._waiting[number] = _VALUES(sample.data), self._flaw(sample)
 

@@ -129,6 +129,15 @@ def test_a_clock_that_steps_is_found_again(rig, change):
     assert clears_a_fault(rig)
 
 
+def test_a_count_that_steps_back_during_a_gap_is_found_again(rig):
+    end = rig.ends[0]
+    end.network = lambda *_: []
+    rig.run(0.03)
+    end.network, end.count_ahead = None, -20
+    assert not rig.run(0.2).ends[0].outputs.armed
+    assert never_tripped(rig.arm().run(0.1))
+
+
 @pytest.mark.parametrize(("seconds", "which"), [(0.02, [0]), (0.15, [0, 1]), (0.4, [0])])
 def test_a_stall_never_trips(rig, seconds, which):
     for k in which:
