@@ -1,5 +1,6 @@
 """The station file, which says what one terminal subscribes to and publishes."""
 
+from dataclasses import replace
 from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -102,7 +103,7 @@ class StationFile(Table):
             raise ValueError('a station\'s link_route is always "network"')
         if self.settings.get("time_source") == "irig-b":
             raise ValueError('a stream marks only the second, so time_source cannot be "irig-b"')
-        Config(**vars(CONFIG) | {"settings": self.terminal_settings})
+        replace(CONFIG, settings=self.terminal_settings)  # which refuses what it cannot have
         numbers = [contact.number for contact in self.inputs]
         for number in numbers:
             if numbers.count(number) > 1:

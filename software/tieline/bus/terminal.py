@@ -15,7 +15,7 @@ from tieline_sim.sampled_values import AMPS_PER_COUNT, VOLTS_PER_COUNT
 from tieline_sim.station import Station, request
 
 from .station_file import CONFIG, SampledValues
-from .stream import Block
+from .stream import Block, Values
 
 #: States of the converter, as `engines/analog.h` numbers them.
 _GOOD, _STOPPED = 0, 1
@@ -45,7 +45,7 @@ class Terminal:
         self.station = station = Station(self._world, 1, 0.0)
         self.now_s = self._powered_s = self._tidied_s = 0.0
         self._rate, self._given = table.rate, 0
-        self._window = [(0.0,) * 6] * _OVERLAP
+        self._window: list[Values] = [(0.0,) * 6] * _OVERLAP
         self._is_stopped = False
         self._begun = bytearray(), bytearray()
         current = COUNTS_PER_PU_CURRENT * AMPS_PER_COUNT / table.base_amps
