@@ -90,7 +90,7 @@ def find_cases(
         *endurance.cases(sweep_cases, wanted),
         *with_repeats(frequency.cases(), wanted),
         *location.cases(sweep_cases, wanted),
-        *with_repeats(time.cases(), wanted),
+        *time.cases(),
         *netlist.cases(),
         *(recordings.cases(recordings_folder) if recordings_folder else ()),
     ]
