@@ -62,12 +62,11 @@ class _Step(enum.IntEnum):
 
 
 class _Commit(enum.IntEnum):
-    """Settings that have passed their check take a beat to apply, and two for the spare copy."""
+    """Settings that have passed their check take a beat to apply, and one for the spare copy."""
 
     DONE = 0
     TO_APPLY = 1
     TO_COPY = 2
-    TO_SUM = 3
 
 
 class Keeper(State):
@@ -148,10 +147,7 @@ class Keeper(State):
                 LASTING.commits += 1
                 self.commit.go(_Commit.TO_COPY)
             with case(_Commit.TO_COPY):
-                self._fill_spare()
-                self.commit.go(_Commit.TO_SUM)
-            with case(_Commit.TO_SUM):
-                self._checksum.set(_sum(let(SPARE_COPY)))
+                self._renew_spare()
                 self.commit.go(_Commit.DONE)
                 with If(self.needs_restart):  # the reply has left meanwhile
                     restart()
@@ -345,12 +341,6 @@ class Keeper(State):
 
     @routine
     def _renew_spare(self) -> None:
-        self._fill_spare()
-        self._checksum.set(_sum(let(SPARE_COPY)))
-
-    @routine
-    def _fill_spare(self) -> None:
-        """All but its last checksum."""
         fields = {"magic": STORED_MAGIC, "version": STORED_VERSION, "words": _KNOWN_WORDS}
         self._header.set(*pack(STORED_HEADER, **fields))
         for _, (spare, word) in SETTINGS.located(
@@ -359,6 +349,7 @@ class Keeper(State):
             spare.set(word)
         _copy_key(words_of(SETTINGS), self._payload)
         self._later_sum.set(_sum(let(SPARE_COPY + STORED_WORDS)))
+        self._checksum.set(_sum(let(SPARE_COPY)))
 
 
 @routine
