@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from amaranth.hdl import Cat, ClockDomain, Const, Instance, Module, Signal
+from amaranth.hdl import Cat, ClockDomain, Instance, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -79,7 +79,9 @@ class Twins(wiring.Component):
         m.submodules.flash = flash = ReadOnlyFlash(self.program, PROGRAM_ADDRESS)
         outputs = dict(zip(self.pads, self.netlist, strict=False))
         inputs, link, converting = Signal(3, init=1), Signal(init=1), Signal(_BUSY_CLOCKS)
+        high = Signal(init=1)  # Verilator refuses a constant at an inout
         m.d.sync += [
+            high.eq(1),
             inputs.eq(self.inputs),
             link.eq(outputs["link1_tx_0"]),
             converting.eq(Cat(outputs["adc_convst_0"], converting)),
@@ -90,7 +92,7 @@ class Twins(wiring.Component):
             flash.pins.sclk.eq(outputs["spi_flash_1x_0__clk"]),
             flash.pins.mosi.eq(outputs["spi_flash_1x_0__copi"]),
         ]
-        levels = dict.fromkeys(self.input_pads, Const(1)) | {
+        levels = dict.fromkeys(self.input_pads, high) | {
             "clk12_0": self.clk,
             "uart_0__rx": inputs[0],
             "adc_dout_a_0": inputs[1],
