@@ -119,11 +119,13 @@ class Relay(State):
         self.scheme = self.time = self._metering = None
         if not config.clock_only:
             self.pins = PinImage(config.clock_hz)
-            self.time = Timekeeper(clock, self.pins, self._links, sync.loads)
+            if config.has("time"):
+                self.time = Timekeeper(clock, self.pins, self._links, sync.loads)
             self._protection = Protection(clock, self.meter, history, self._links)
             keyed = [c.authentication for c in self._carriers if c.authentication]
             self._host = HostService(config, clock, self.meter, history, hosts, self._inbox, keyed)
-            self._metering = Metering(clock, self.meter, history, self._links)
+            if config.has("metering"):
+                self._metering = Metering(clock, self.meter, history, self._links)
             parts = clock, self.meter, history, self._links, self.pins, self._protection
             self.scheme = Scheme(config, *parts, sync.uncompensated_pu)
         epoch = self._host.epoch if self._host else None

@@ -27,8 +27,10 @@ FEATURES = {
     "breaker_failure": Feature("Breaker failure", Fit.NONE),
     "second_ct": Feature("A second breaker's CTs on the voltage inputs", Fit.NONE),
     "eight_records": Feature("Memory for eight fault records in place of two", Fit.NONE),
+    "time": Feature("The outside clock, and the time of day", Fit.STANDARD),
+    "metering": Feature("Every end's phasors in the status", Fit.STANDARD),
 }
 
 
 def fitting(*fits: Fit) -> tuple[str, ...]:
-    return tuple(name for name, feature in FEATURES.items() if feature.on_icebreaker in fits)
+    return tuple(sorted(name for name, each in FEATURES.items() if each.on_icebreaker in fits))

@@ -222,7 +222,7 @@ SETTINGS = Block(
              (0, 1_000_000), 256),
     *SCHEME_SETTINGS,
     Register("time_source", "The outside clock at the time input", "none",
-             choices=("none", "pps", "irig-b")),
+             choices=("none", "pps", "irig-b"), needs=("time",)),
     Register("second_ct", "The voltage inputs carry a second breaker's currents", False,
              choices=_NO_YES, restarts=True, needs=("second_ct",)),
     Register("second_ct_scale", "That CT's primary over the line's base", 1.0, (0.2, 5), Q16,

@@ -227,7 +227,8 @@ class Board:
 
     def _status(self, words: list[int], time_s: float) -> Status:
         status = Status(self._decode(STATUS, words), time_s)
-        status.metering_words = tuple(words[STATUS.index_of("metering") :][:METERING_WORDS])
+        count = METERING_WORDS if "metering" in self.identity.features else 0
+        status.metering_words = tuple(words[STATUS.index_of("metering") :][:count])
         return status
 
     def _decode(self, block: Block, words: list[int] | None = None) -> dict[str, Any]:

@@ -46,7 +46,7 @@ def moment(second: int, ticks: float) -> datetime:
 
 
 def has_time(board: Board) -> bool:
-    return "time_source" in board.settings()
+    return "time" in board.identity.features
 
 
 def read_time(board: Board) -> LineTime:
