@@ -36,19 +36,19 @@ def test_a_sample_is_the_rounded_mean_of_four_conversions(counts, faulty):
 
 @pytest.mark.parametrize("order", [63, 65, 127, 129, 191, 193])
 def test_a_harmonic_that_would_alias_onto_the_fundamental_is_rejected_by_34_db(order):
+    """Phases B and C hold the clock at 60 Hz. Without them it would follow the alias."""
+
     def line(t_s):
-        return np.broadcast_to(
-            40 * np.sqrt(2) * np.cos(2 * np.pi * 60 * order * t_s), (2, 6, len(t_s))
-        )
+        waves = np.zeros((2, 6, len(t_s)))
+        waves[:, 0] = 3 * np.cos(2 * np.pi * 60 * order * t_s)
+        waves[:, 1:3] = 30 * np.cos(2 * np.pi * (60 * t_s - [[1 / 3], [2 / 3]]))
+        return np.sqrt(2) * waves
 
-    def currents_alone(t_s):
-        return line(t_s) * np.array([1, 0, 0, 0, 0, 0])[:, None]
-
-    scenario = parse_scenario({"terminal": [{"ppm": 0}, {"start_s": 1}]})
-    simulation = Simulation(scenario, source=currents_alone, engine="fast")
-    simulation.advance(0.03)
+    scenario = parse_scenario({"terminal": [{"ppm": 0}, {"start_s": 9}]})
+    simulation = Simulation(scenario, source=line, engine="fast")
+    simulation.advance(0.8)
     seen_pu = np.sqrt(simulation.read_block(1, STATUS)["ia_squared"])
-    assert -45 < 20 * np.log10(seen_pu / 40) < -34
+    assert -45 < 20 * np.log10(seen_pu / 3) < -34
 
 
 def test_a_line_with_such_a_harmonic_does_not_trip():

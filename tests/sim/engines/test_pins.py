@@ -58,7 +58,7 @@ def test_edges_are_stamped_to_within_half_a_clock_on_the_samples_scale(runs):
     assert list(rose[fresh]) == [0, 0, 1, 0, 1, 0, 1]
     # A row is at a sample's last conversion, and the next has the time of that sample's middle.
     middles_s = t_s[:-1] - 1.5 / (256 * 60)
-    origin_s = np.median((middles_s - sampled_at[1:] / TICK_HZ)[-100:])
+    origin_s = np.mean((middles_s - sampled_at[1:] / TICK_HZ)[-100:])
     errors_s = origin_s + at[fresh] / TICK_HZ - np.delete(EDGES_S, 1)
     assert abs(errors_s).max() < CLOCK_S / 2 + 4 / TICK_HZ
 

@@ -26,7 +26,8 @@ def assert_cleared(scenario):
     assert result.circuit.clearings
     assert all(to_s - from_s < 0.08 for _, from_s, to_s in result.circuit.clearings)
     assert result.circuit.pole_moves[-1].closed == fault.transient
-    assert not result.alarms
+    second_trip = set() if fault.transient else {"recorder_full"}  # on the reclose
+    assert {alarm.name for alarm in result.alarms} <= second_trip
 
 
 @pytest.mark.parametrize("name", [n for n in built_in_scenarios() if load_scenario(n).circuit])
