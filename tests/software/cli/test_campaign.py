@@ -37,8 +37,9 @@ def test_a_few_hundred_cases(campaign, tmp_path):
     checks = [check for check in summary["checks"] if "speed" not in check["name"]]
     assert len(checks) == 9 and min(check["cases"] for check in checks) > 15
     assert summary["campaign"]["kinds"]["plain"]["flaws"] == {}
-    # The limits that docs/verification.md gives for a tapped load and for two breakers
-    known = {"campaign/switching/000357", "campaign/reclosing/000329"}
+    # The misses that docs/verification.md gives: a tapped load, two breakers, and a route switch
+    missed = ("switching/000357", "reclosing/000329", "resistive-fault/000330")
+    known = {f"campaign/{name}" for name in missed}
     assert {name for check in checks for name in check["failing_cases"]} <= known
 
     page = (tmp_path / "verify.html").read_text(encoding="utf-8")

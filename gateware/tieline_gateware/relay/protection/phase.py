@@ -14,6 +14,7 @@ from ...datapath import (
     minimum,
     where,
 )
+from ...wire.frames import LEAST_DOUBT_PU
 from ..measure.second_ct import HEAVY_PU
 from ..measure.transformer import MOST_OFFSET_DOUBT_PU, feeds_in
 from ..state.phasor_word import doubt_in, is_distorted, unpack_doubt
@@ -30,6 +31,8 @@ OWN_SHARE, ALL_SHARE = 1.125, 0.02
 SATURATED_SHARE = 1.2
 #: It passes the start of each half-wave, so before long it has read this share of the truth.
 HIDDEN_SHARE = 0.1
+#: Held there for whole cycles, its |I|² falls under this share of what it lately was.
+HELD_SHARE = 0.125
 #: After the fault is cleared it gives back its flux, as a current with up to this share of |I|².
 SUBSIDENCE_SHARE = 0.1
 #: Where ends are skewed, a current that feeds in may be behind only by the angle with this tangent.
@@ -114,12 +117,16 @@ class Phase(Currents):
     def saturation_explains(self, count: int, skewed: Condition) -> Condition:
         """Whether some end's CT may have lost the current that is missing from the sum.
 
-        That CT is distorted, reads less than the others together, and does not feed in.
+        That CT is distorted, reads less than the others together, and does not feed in. One that
+        an offset holds in saturation for whole cycles is not distorted, but has all but collapsed.
         """
         explained = let(0)
         with If(Rule.DIRECTION.applies & ~self.detector.internal):
+            strained = self.detector.external & (self.recent_doubt > LEAST_DOUBT_PU**2)
+            offset = let(strained & ~skewed) != 0
             for index, end in enumerate(self.ends[:count]):
-                with If(is_distorted(end.packed) & (end.infeed <= self.least_infeed)):
+                held = offset & (end.squared < end.recent * HELD_SHARE)
+                with If((is_distorted(end.packed) | held) & (end.infeed <= self.least_infeed)):
                     others, through = self.others(index, count)
                     along, ahead = let(end.current.dot(others)), let(end.current.cross(others))
                     lags = Rule.SKEWED_LAG.applies & skewed & (along * SKEWED_LAG + ahead < 0)
