@@ -3,6 +3,7 @@
 import json
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from .tools import run_tool
 #: Elaboration, synthesis, place and route, and packing.
 STEPS = 4
 
+_OTHER_SEEDS = (2, 3)
 _LOGS = {"top.rpt": "synthesis.log", "top.tim": "timing.log"}
 
 
@@ -40,9 +42,11 @@ def build(
     with tempfile.TemporaryDirectory(dir=out, prefix=f".{board.name}-") as scratch:
         folder = Path(scratch)
         try:
-            for steps_done, command in enumerate(prepare(board, folder), start=1):
+            commands = prepare(board, folder)
+            for steps_done, command in enumerate(commands, start=1):
                 on_step(steps_done)
                 run_tool(command, folder)
+            fit = _meet_timing(board, folder, commands[1:])
         except NoRoom as error:
             raise program_too_large(board, error) from None
         except CheckFailed:
@@ -53,7 +57,6 @@ def build(
             for made, kept in _LOGS.items():
                 if (folder / made).exists():
                     (folder / made).replace(out / f"{board.name}-{kept}")
-        fit = check_fit(board, json.loads((folder / "report.json").read_bytes()))
         suffix = board.family.bitstream_suffix
         noted = folder / USAGE_FILE  # by a design that has a datapath
         usage = json.loads(noted.read_bytes()) if noted.exists() else {}
@@ -64,6 +67,21 @@ def build(
         bitstream = packed.replace(out / f"{board.name}{suffix}")
     on_step(STEPS)
     return Build(bitstream, fit, usage)
+
+
+def _meet_timing(board: Board, folder: Path, place_and_pack: Sequence[Sequence[str]]) -> Fit:
+    """Speed varies by some percent with the placer's seed, so a miss of the margin tries others."""
+
+    def fit() -> Fit:
+        return check_fit(board, json.loads((folder / "report.json").read_bytes()))
+
+    place, pack = place_and_pack
+    for seed in _OTHER_SEEDS:
+        with suppress(CheckFailed):
+            return fit()
+        run_tool([*place, "--seed", str(seed)], folder)
+        run_tool(pack, folder)
+    return fit()
 
 
 def prepare(board: Board, folder: Path) -> list[list[str]]:

@@ -56,6 +56,20 @@ def test_a_wide_product_is_timed_through_its_multipliers(tmp_path):
     assert 15 < fit.fmax_mhz < 35 < claimed_mhz
 
 
+def test_a_miss_of_the_margin_is_placed_with_three_seeds_before_it_fails(tmp_path, monkeypatch):
+    reports = []
+
+    def miss(board, report):
+        reports.append(report["critical_paths"])
+        raise CheckFailed("misses timing")
+
+    monkeypatch.setitem(build.__globals__, "check_fit", miss)
+    with pytest.raises(CheckFailed, match="misses timing"):
+        build(small("icebreaker", lambda a, b: a + b), tmp_path)
+    assert len(reports) == 3 and reports[0] != reports[1] != reports[2]
+    assert not (tmp_path / "icebreaker.bin").exists()
+
+
 def test_a_design_that_misses_timing_leaves_its_logs_and_the_old_bitstream(tmp_path):
     old = tmp_path / "icebreaker.bin"
     old.write_bytes(b"old")
