@@ -82,6 +82,7 @@ def test_load_shows_up_an_asymmetry_that_a_dead_line_hid():
     assert last_error_us(line) == pytest.approx(1500, abs=1)
     line.advance(0.6)
     assert status(line, 1)["armed"]
+    line.advance(0.4)  # the published figure is for a second after load comes
     assert last_error_us(line) < 1
 
 
