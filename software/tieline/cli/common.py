@@ -23,6 +23,12 @@ EngineOption = Annotated[
     Literal["rtl", "fast"],
     typer.Option(help="rtl simulates every clock. fast runs the same program as native code."),
 ]
+JobsOption = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Processes. Default: one a core.")
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+]
 OutOption = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where files go.")]
 
 # Without markup, a name from a user's file is shown as it is.

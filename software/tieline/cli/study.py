@@ -16,8 +16,10 @@ from ..study.run import DEFAULT_OHMS
 from .common import (
     DEFAULT_OUT,
     EngineOption,
+    JobsOption,
     JsonOption,
     OutOption,
+    SchedulerOption,
     console,
     prepare_folder,
     print_json,
@@ -43,12 +45,8 @@ def study(
     ohms: Annotated[
         float, typer.Option(metavar="R", help="The fault resistance that must be covered.")
     ] = DEFAULT_OHMS,
-    jobs: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Processes. Default: one a core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
     as_json: JsonOption = False,
     out: OutOption = DEFAULT_OUT,
     engine: EngineOption = "fast",

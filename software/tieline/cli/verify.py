@@ -32,8 +32,10 @@ from ..verify.verdicts import Total, Verdict, judge
 from .common import (
     DEFAULT_OUT,
     EngineOption,
+    JobsOption,
     JsonOption,
     OutOption,
+    SchedulerOption,
     console,
     prepare_folder,
     print_json,
@@ -67,12 +69,8 @@ def verify(
     save: Annotated[
         bool, typer.Option("--save", help="Save the cases as scenario files, and run none.")
     ] = False,
-    jobs: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Processes. Default: one a core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
     as_json: JsonOption = False,
     out: OutOption = DEFAULT_OUT,
     engine: EngineOption = "rtl",
